@@ -157,9 +157,13 @@ class Space:
         # A step of one unit is a factor of e, or a quarter of a linear range.
         self.unit = np.where(self._log, 1.0, (self.upper - self.lower) / 4)
 
+    def clip(self, values: ArrayLike) -> Array:
+        """The nearest values within the bounds."""
+        return np.clip(np.asarray(values, dtype=float), self._least, self._most)
+
     def coordinates(self, values: ArrayLike) -> Array:
         """The coordinates of the nearest values within the bounds."""
-        point = np.clip(np.asarray(values, dtype=float), self._least, self._most)
+        point = self.clip(values)
         point[..., self._log] = np.log(np.abs(point[..., self._log]))
         return point
 
@@ -167,8 +171,9 @@ class Space:
         """The values at these coordinates, never outside the bounds."""
         point = np.array(coordinates, dtype=float)
         point[..., self._log] = self._sign[self._log] * np.exp(point[..., self._log])
-        return np.clip(point, self._least, self._most)
+        return self.clip(point)
 
     def spread(self, fractions: Array) -> Array:
-        """The coordinates at these fractions, 0 to 1, of the typical ranges."""
-        return self.typical_lower + fractions * (self.typical_upper - self.typical_lower)
+        """The values at these fractions, 0 to 1, of the typical ranges."""
+        width = self.typical_upper - self.typical_lower
+        return self.values(self.typical_lower + fractions * width)
