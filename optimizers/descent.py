@@ -23,6 +23,8 @@ DIFFERENCE_STEP = 1e-6
 FIRST_STEP = 2.0
 # Gains are measured in those scaled units too, so that the cost's own unit does not matter.
 LEAST_GAIN = 1e-6
+# A search goes on while this many times its recent gain would bring it level with its rival.
+CATCH_UP = 3.0
 
 
 class Start(NamedTuple):
@@ -56,7 +58,11 @@ class _Sample:
 
 
 class _Halt(Exception):
-    """Leaves SLSQP from within one of its callbacks."""
+    """Ends the search, from within one of SLSQP's callbacks."""
+
+
+class _Stuck(Exception):
+    """Ends one leg, whose iterate cannot be evaluated."""
 
 
 def descend(
@@ -188,9 +194,6 @@ class _Search:
                 raise _Halt
 
 
-CATCH_UP = 3.0
-
-
 class _Leg:
     """One call of SLSQP, which starts without knowledge of the curvature."""
 
@@ -281,10 +284,6 @@ class _Leg:
         distance += 0.3 * self.search.scale * np.abs(self.pieces[:, None] - pieces)
         order = linear_sum_assignment(np.nan_to_num(distance, nan=1e30, posinf=1e30))[1]
         return pieces[order], jacobian[order]
-
-
-class _Stuck(Exception):
-    """Ends one leg, whose iterate cannot be evaluated."""
 
 
 def _floored(constraints: object) -> Array:

@@ -21,8 +21,8 @@ from .scoring import repaired
 
 METHODS = ("auto", "pso", "ga", "sqp")
 BUDGET = 3000
-# An evaluation with gradients takes about twice as long as a plain one.
-GRADIENT_BUDGET = 1400
+# An evaluation with gradients takes two to three times as long as a plain one.
+GRADIENT_BUDGET = 1100
 SWARM_SHARE = 0.7
 
 
@@ -51,7 +51,7 @@ def minimize(
         swarm and refines its best with finite differences.
     budget
         The most evaluations to make; a call of `problem.minimax` counts as one. The default is
-        3000, or 1400 where that is used, which takes about as long.
+        3000, or 1100 where that is used, which takes about as long.
     starts
         Promising candidates, each as values in order or by name. They are moved within the
         bounds, repaired and evaluated first, so the result is never worse than they then are.

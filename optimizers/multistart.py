@@ -15,8 +15,9 @@ from .scoring import repaired
 
 # Variables that start equal in a symmetric problem get equal gradients, and would stay equal.
 START_NOISE = 0.05
-# Standard deviations, in the units of `Space.unit`, of the jumps away from the best point.
-JUMPS = (0.3, 0.15, 0.6)
+# Jumps from the best point, taken in turn: the noise on every variable, in the units of
+# `Space.unit`, and the share of the variables that are drawn afresh.
+JUMPS = ((0.9, 0.0), (0.1, 0.35))
 RANDOM_STARTS = 2
 # A random start is the best of this many draws.
 DRAWS = 5
@@ -82,11 +83,12 @@ def explore(run: Run, rng: np.random.Generator, starts: Array, restarts: int | N
         points = []
         for _ in range(width if not run.best.failure else 0):
             best = space.coordinates(run.best_values)
-            points.append(shaken(best, JUMPS[turn % len(JUMPS)]))
+            deviation, share = JUMPS[turn % len(JUMPS)]
+            points.append(shaken(_partly_redrawn(run, rng, best, share), deviation))
             turn += 1
         # Where jumps have stopped paying, look further afield.
-        if not points or (restarts is None and idle >= len(JUMPS)):
-            points += fresh(width)
+        if not points or (restarts is None and idle >= 2 * width):
+            points += fresh(width // 2)
         search(points)
         idle = idle + len(descents) - began if run.last_gain == before else 0
         if idle >= 10 * width and _often_found(run, descents[-idle:]):
@@ -116,6 +118,15 @@ def _random_starts(run: Run, rng: np.random.Generator, count: int) -> Array:
     ranks = [each.rank for each in run.score(values)]
     best = sorted(range(len(ranks)), key=ranks.__getitem__)[:count]
     return space.coordinates(values[best])
+
+
+def _partly_redrawn(run: Run, rng: np.random.Generator, point: Array, share: float) -> Array:
+    """Neighbours in the list are redrawn together, since they tend to describe the same thing."""
+    space, size = run.problem.space, len(point)
+    block = (rng.integers(size) + np.arange(math.ceil(share * size))) % size
+    point = point.copy()
+    point[block] = space.coordinates(space.spread(rng.random(size)))[block]
+    return point
 
 
 def _mend(run: Run, point: Array) -> list[float]:

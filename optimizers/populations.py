@@ -92,13 +92,12 @@ def _first_population(run: Run, rng: np.random.Generator, starts: Array, size: i
 
 @contextlib.contextmanager
 def _global_generator(rng: np.random.Generator) -> Iterator[None]:
-    """pyswarms draws from NumPy's global generator: lend it ours, and put the user's back."""
-    theirs, state = np.random.get_bit_generator(), np.random.get_state(legacy=False)  # noqa: NPY002
-    np.random.set_bit_generator(rng.bit_generator)
+    """pyswarms draws from NumPy's global generator: seed it, and put the user's state back."""
+    state = np.random.get_state(legacy=False)  # noqa: NPY002
+    np.random.seed(rng.integers(2**32))  # noqa: NPY002
     try:
         yield
     finally:
-        np.random.set_bit_generator(theirs)
         np.random.set_state(state)  # noqa: NPY002
 
 

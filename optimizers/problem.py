@@ -96,7 +96,8 @@ class Problem:
     evaluate
         Takes a population, one candidate a row, in the variables' own units. Returns the costs;
         or, if `constraints` are named, the costs and an array with a column for each constraint.
-        What it gives for one row must not depend on the other rows.
+        What it gives for one row must not depend on the other rows, even by rounding, or the
+        result will depend on how many workers share the population.
     constraints
         Names for those columns. A constraint is met when its value is at most `tolerance`.
     minimax

@@ -40,8 +40,8 @@ def numerical_failure(problem: Problem, error: Exception) -> str:
     """The error in words if a candidate can be blamed for it. Any other error is raised again."""
     # SciPy refuses a matrix that has overflowed with a plain ValueError.
     overflowed = isinstance(error, ValueError) and "infs or NaNs" in str(error)
-    kinds = (ArithmeticError, np.linalg.LinAlgError, *problem.penalised)
-    if overflowed or isinstance(error, kinds):
+    numerical = isinstance(error, ArithmeticError | np.linalg.LinAlgError)
+    if overflowed or numerical or isinstance(error, problem.penalised):
         return f"{type(error).__name__}: {error}"
     raise error
 
