@@ -1,0 +1,99 @@
+"""Compiling a Numba module once a machine, and keeping the result in the user's cache folder.
+
+An entry is built in a private folder, sealed with a checksum and then renamed into place, so two
+processes never see each other's half-written files and a damaged entry is never run.
+"""
+
+import contextlib
+import hashlib
+import importlib.util
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+_SEAL = "checksum"
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+@contextlib.contextmanager
+def announcing(listener: Callable[[str], None]) -> Iterator[None]:
+    """Within this block, tell the listener when something has to be compiled."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def cache_folder() -> Path:
+    """Where compiled code is kept: DAMPKIT_CACHE, or else the user's cache folder."""
+    import platformdirs
+
+    return Path(os.environ.get("DAMPKIT_CACHE") or platformdirs.user_cache_dir("dampkit"))
+
+
+@cache
+def load_compiled(source: Path) -> ModuleType:
+    """Import a self-contained module whose entry points have signatures and `cache=True`."""
+    name = f"dampkit_{source.stem}_{_fingerprint(source)}"
+    entry = cache_folder() / name
+    if _is_intact(entry):
+        return _import(name, entry)
+    if listener := _listener.get():
+        listener("Compiling the simulator. This happens once on each machine.")
+    try:
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        workshop = Path(tempfile.mkdtemp(prefix="building-", dir=entry.parent))
+    except OSError:
+        workshop = Path(tempfile.mkdtemp(prefix="dampkit-"))
+    try:
+        shutil.copyfile(source, workshop / f"{name}.py")
+        module = _import(name, workshop)
+        if workshop.parent == entry.parent and not _is_intact(entry):
+            with contextlib.suppress(OSError):
+                (workshop / _SEAL).write_text(_checksum(workshop))
+                shutil.rmtree(entry, ignore_errors=True)
+                workshop.rename(entry)
+        return module
+    finally:
+        shutil.rmtree(workshop, ignore_errors=True)
+
+
+def _fingerprint(source: Path) -> str:
+    import llvmlite.binding as llvm
+    import numba
+    import numpy
+
+    machine = (sys.version, numba.__version__, numpy.__version__, llvm.get_host_cpu_name())
+    return hashlib.sha256(source.read_bytes() + repr(machine).encode()).hexdigest()[:16]
+
+
+def _checksum(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(folder.rglob("*")):
+        if path.suffix in (".py", ".nbi", ".nbc"):
+            digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _is_intact(entry: Path) -> bool:
+    try:
+        return (entry / _SEAL).read_bytes() == _checksum(entry).encode()
+    except OSError:
+        return False
+
+
+def _import(name: str, folder: Path) -> ModuleType:
+    path = folder / f"{name}.py"
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    # Run from the source, because byte code in the folder would not be covered by the checksum.
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    return module

@@ -1,0 +1,116 @@
+"""The elements of a grid. Impedances are in pu on the system base, powers in MW and Mvar."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, SerializeAsAny, model_validator
+
+from .modelling.model import Exciter, Governor, Machine, NonNegative, Positive, Stabiliser
+from .values import Value
+
+BusNumber = Annotated[int, Field(gt=0)]
+# These characters would be ambiguous inside the name of a signal.
+Identifier = Annotated[str, Field(pattern=r"^[^\[\],+.]+$")]
+
+
+class Bus(Value):
+    """A node. `vm` (pu) and `va_deg` start the power flow; a slack bus keeps its `va_deg`.
+
+    A `pv` bus without a generator in service is solved as a `pq` bus.
+    """
+
+    number: BusNumber
+    kind: Literal["pq", "pv", "slack"] = "pq"
+    vm: Positive = 1.0
+    va_deg: float = 0.0
+    base_kv: NonNegative = 0.0
+    name: str = ""
+
+
+class Branch(Value):
+    """A line or transformer: an ideal ratio `tap` at `from_bus`, then a pi section.
+
+    `b` is the total charging. With `shift_deg` positive, `from_bus` leads. The end shunts
+    `g_from` to `b_to` stand directly at the buses and leave with the branch.
+    """
+
+    from_bus: BusNumber
+    to_bus: BusNumber
+    circuit: Identifier = "1"
+    r: float = 0.0
+    x: float
+    b: float = 0.0
+    tap: Positive = 1.0
+    shift_deg: float = 0.0
+    g_from: float = 0.0
+    b_from: float = 0.0
+    g_to: float = 0.0
+    b_to: float = 0.0
+    rating_mva: NonNegative = 0.0
+    transformer: bool = False
+    in_service: bool = True
+
+    @property
+    def site(self) -> str:
+        """Its name, lower bus first, as in `5-7-1`."""
+        low, high = sorted((self.from_bus, self.to_bus))
+        return f"{low}-{high}-{self.circuit}"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.from_bus == self.to_bus:
+            raise ValueError(f"branch {self.site} joins a bus to itself; correct one end")
+        if self.r == self.x == 0:
+            raise ValueError(f"branch {self.site} has no impedance; give it a small x, say 1e-5")
+        return self
+
+
+class Load(Value):
+    """Power drawn at voltage V (pu): P = p_mw + ip_mw V + yp_mw V^2, and Q likewise."""
+
+    bus: BusNumber
+    id: Identifier = "1"
+    p_mw: float = 0.0
+    q_mvar: float = 0.0
+    ip_mw: float = 0.0
+    iq_mvar: float = 0.0
+    yp_mw: float = 0.0
+    yq_mvar: float = 0.0
+
+
+class Shunt(Value):
+    """A fixed admittance that, at 1 pu, draws `g_mw` and supplies `b_mvar` (a capacitor)."""
+
+    bus: BusNumber
+    id: Identifier = "1"
+    g_mw: float = 0.0
+    b_mvar: float = 0.0
+
+
+class Generator(Value):
+    """A unit with its dispatch and its dynamic models, whose data are in pu on `base_mva`.
+
+    At a `pv` or `slack` bus it holds `v_set` (pu) there, or at `regulated_bus`, taking
+    `q_share` of that duty; at a `pq` bus it supplies `q_mvar`. `base_mva` defaults to the
+    system's. Without an exciter the field voltage is constant, without a governor the power.
+    """
+
+    bus: BusNumber
+    id: Identifier = "1"
+    p_mw: float = 0.0
+    q_mvar: float = 0.0
+    v_set: Positive = 1.0
+    base_mva: Positive | None = None
+    q_min_mvar: float | None = None
+    q_max_mvar: float | None = None
+    p_max_mw: float | None = None
+    regulated_bus: BusNumber | None = None
+    q_share: NonNegative = 1.0
+    machine: SerializeAsAny[Machine] | None = None
+    exciter: SerializeAsAny[Exciter] | None = None
+    governor: SerializeAsAny[Governor] | None = None
+    stabiliser: SerializeAsAny[Stabiliser] | None = None
+
+    @property
+    def site(self) -> str:
+        """Its name, as in `31:1`."""
+        return f"{self.bus}:{self.id}"

@@ -1,0 +1,161 @@
+"""The exact linear model of a case about its operating point."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .case import Case
+from .errors import NumericalError
+from .modelling.trace import Floats
+from .powerflow import PowerFlow
+from .system import System
+
+if TYPE_CHECKING:
+    from control import StateSpace
+
+
+class LinearModel:
+    """dx/dt = A x + B u, y = C x + D u in deviations from rest, with time in s.
+
+    It has the matrices and labels of a `control.StateSpace`, and computes each on first use.
+    Underneath lies the sparse form, which suits large grids and thousands of ports: with z the
+    states followed by all algebraic quantities, E dz/dt = `jacobian` z + `input_map` u and
+    y = `output_map` z, where E is 1 on the diagonal for the states and 0 elsewhere.
+    """
+
+    def __init__(
+        self,
+        case: Case | PowerFlow,
+        inputs: Iterable[str] = (),
+        outputs: Iterable[str] = (),
+        require_rest: bool = True,
+    ) -> None:
+        self.input_labels, self.output_labels = list(inputs), list(outputs)
+        self.system = system = System(case, self.input_labels, self.output_labels, require_rest)
+        self.state_labels = system.state_labels
+        self.nstates = len(self.state_labels)
+        self.jacobian = _jacobian(system)
+        size = len(system.values)
+        self.input_map = _selection([system.inputs[name] for name in self.input_labels], size).T
+        self.output_map = _selection([system.outputs[name] for name in self.output_labels], size)
+
+    @property
+    def outputs_at_rest(self) -> Floats:
+        """The value of each output at the operating point."""
+        return self.output_map @ self.system.values
+
+    @cached_property
+    def A(self) -> Floats:
+        return self.jacobian[: self.nstates] @ self._by_state
+
+    @cached_property
+    def B(self) -> Floats:
+        return self.jacobian[: self.nstates] @ self._by_input
+
+    @cached_property
+    def C(self) -> Floats:
+        return self.output_map @ self._by_state
+
+    @cached_property
+    def D(self) -> Floats:
+        return self.output_map @ self._by_input
+
+    def state_space(self) -> "StateSpace":
+        """The same model for python-control, with named signals."""
+        import control
+
+        return control.ss(
+            *(self.A, self.B, self.C, self.D),
+            inputs=self.input_labels,
+            outputs=self.output_labels,
+            states=self.state_labels,
+            remove_useless_states=False,
+        )
+
+    def observe(self, right: Any) -> Any:
+        """C @ right, for states in columns, without forming C."""
+        return self.output_map @ self._completed(right, 0.0)
+
+    def excite(self, left: Any) -> Any:
+        """left @ B, for left vectors in rows, without forming B."""
+        n = self.nstates
+        through = -self._solve(self.jacobian[:n, n:].T @ left.T, "T")
+        return (self.input_map.tocsr()[n:].T @ through).T
+
+    @cached_property
+    def _by_state(self) -> Floats:
+        return self._completed(np.eye(self.nstates), 0.0)
+
+    @cached_property
+    def _by_input(self) -> Floats:
+        drive = self.input_map.toarray()[self.nstates :]
+        return self._completed(np.zeros((self.nstates, drive.shape[1])), drive)
+
+    def _completed(self, states: Any, drive: Any) -> Any:
+        """The states with the algebraic quantities that follow from them."""
+        n = self.nstates
+        return np.concatenate([states, -self._solve(self.jacobian[n:, :n] @ states + drive, "N")])
+
+    def _solve(self, right: Any, transpose: str) -> Any:
+        if np.iscomplexobj(right):
+            return self._solve(right.real, transpose) + 1j * self._solve(right.imag, transpose)
+        return self._factors.solve(np.asfortranarray(right), transpose) if right.size else right
+
+    @cached_property
+    def _factors(self) -> Any:
+        try:
+            return splu(self.jacobian[self.nstates :, self.nstates :].tocsc())
+        except RuntimeError:
+            raise NumericalError(
+                f"The algebraic equations of {self.system.case.name} are singular at rest. Look for "
+                "a controller whose gain times its signal's feed-through is 1, and give it a lag."
+            ) from None
+
+
+def linearise(case: Case, inputs: Iterable[str] = (), outputs: Iterable[str] = ()) -> "StateSpace":
+    """The exact linear model from named inputs to named signals, with feed-through.
+
+    For example `linearise(case, ["vs[1]", "reactance[8-9-1]"], ["speed[1]", "power[7-8-1]"])`.
+    Quantities are deviations from rest in pu and rad, and time is in s. Limits are inactive.
+    """
+    return LinearModel(case, inputs, outputs).state_space()
+
+
+def _selection(positions: list[int], size: int) -> Any:
+    count = len(positions)
+    where = (np.arange(count), np.array(positions, dtype=np.intp))
+    return sparse.csr_array((np.ones(count), where), shape=(count, size))
+
+
+def _jacobian(system: System) -> Any:
+    n, size, buses = len(system.state_labels), len(system.values), len(system.case.buses)
+    fixed = np.array(system.infinite_buses, dtype=np.intp)
+    # Outputs, constants and fixed voltages each have the equation 0 = (what sets them) - (itself).
+    plain = np.concatenate([np.arange(n + 2 * buses, size), n + 2 * fixed, n + 2 * fixed + 1])
+    entries = [(plain, plain, -np.ones(len(plain)))]
+    for group in system.groups:
+        rows, columns, evaluate = group.trace.jacobian
+        written, read = (
+            np.hstack([group.states, group.outputs]),
+            np.hstack([group.states, group.inputs]),
+        )
+        entries.append((written[:, rows], read[:, columns], evaluate(group.arguments)))
+
+    def add_currents(bus: Any, re: Any, im: Any, gain: Any) -> None:
+        free = ~np.isin(bus, fixed)
+        row, re, im, gain = n + 2 * bus[free], re[free], im[free], gain[free]
+        entries.extend([(row, re, gain.real), (row, im, -gain.imag)])
+        entries.extend([(row + 1, re, gain.imag), (row + 1, im, gain.real)])
+
+    rows, columns, admittances = system.admittance_entries()
+    add_currents(rows, n + 2 * columns, n + 2 * columns + 1, -admittances)
+    if system.sources:
+        add_currents(*map(np.array, list(zip(*system.sources, strict=True))[:4]))
+    rows, columns, values = (np.concatenate([np.ravel(e[k]) for e in entries]) for k in range(3))
+    matrix = sparse.csr_array((values, (rows, columns)), shape=(size, size))
+    matrix.eliminate_zeros()
+    return matrix

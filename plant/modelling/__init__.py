@@ -1,0 +1,1 @@
+"""How a component is written: once, as plain Python over shared blocks."""

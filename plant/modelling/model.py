@@ -1,0 +1,145 @@
+"""The base of every component, and the roles that a component can play in a grid."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, model_serializer, model_validator
+
+from ..errors import suggest
+from ..values import Value
+from .builder import Builder
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+
+
+class Model(Value):
+    """Parameters as fields, behaviour in `equations`. In a file, `model` names the class.
+
+    Float fields are run-time parameters: they reach `equations` as symbols, so branch on them
+    with `b.holds(...)`. Any other field (None, a flag, a word, a tuple) shapes the equations.
+    """
+
+    placement_fields: ClassVar[frozenset[str]] = frozenset()
+    """Fields that say where the model sits, and that its equations do not read."""
+
+    def equations(self, b: Builder) -> None:
+        """Declare the states with their values at rest, their rates, and the outputs."""
+        raise NotImplementedError
+
+    def wiring(self, site: str) -> Mapping[str, str]:
+        """Input name to signal name, for inputs that the role does not connect by itself."""
+        return {}
+
+    @classmethod
+    def _kinds(cls) -> Iterator[type[Self]]:
+        for subclass in cls.__subclasses__():
+            if subclass.equations is not Model.equations and subclass.__name__[0] != "_":
+                yield subclass
+            yield from subclass._kinds()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _choose_class(cls, data: Any, validate: Any) -> Any:
+        if not isinstance(data, dict) or ("model" not in data and cls._is_concrete()):
+            return validate(data)
+        kinds = {kind.__name__: kind for kind in cls._kinds()}
+        if cls._is_concrete():
+            kinds[cls.__name__] = cls
+        fields = dict(data)
+        name = str(fields.pop("model", ""))
+        for known, kind in kinds.items():
+            if known.lower() == name.strip().lower():
+                return validate(fields) if kind is cls else kind.model_validate(fields)
+        cause = f"unknown model '{name}'" if name else "the key 'model' is missing"
+        raise ValueError(f"{cause}. {suggest(name, kinds)}")
+
+    @classmethod
+    def _is_concrete(cls) -> bool:
+        return cls.equations is not Model.equations
+
+    @model_serializer(mode="wrap")
+    def _name_class(self, serialise: Any) -> dict[str, Any]:
+        return {"model": type(self).__name__, **serialise(self)}
+
+
+class Machine(Model):
+    """A source at a generator's bus, in pu on the generator's own base.
+
+    It is given `p`, `q` (its output at rest), `wb` (rad/s) and `power_form` (1 if the swing
+    equation divides by speed). It reads the phasor `v` and the flag `online`, and injects a
+    current. A rotating machine has a field `H` and the outputs `speed`, `angle`, `pe` and `pm`.
+    """
+
+
+class Exciter(Model):
+    """Supplies the output `efd`, and is given its value at rest under the same name.
+
+    It can read `vt`, the phasor `v`, and any output of its machine (`ifd`, `speed`, the phasor
+    `i`). It has the ports `vref` and `vs`.
+    """
+
+
+class Governor(Model):
+    """Supplies the output `pm`, and is given its value at rest. It reads as an exciter does."""
+
+
+class Stabiliser(Model):
+    """Adds its output `vs`, zero at rest, to its exciter. It reads as an exciter does."""
+
+
+class Device(Model):
+    """A FACTS device, in pu on the system base, named `kind[site]`.
+
+    Its site is a bus, a branch from the end named first, or branches joined by `+`. It reads the
+    phasor `v` of that bus and the series currents `i1`, `i2`, ... of its branches. It injects at
+    that bus, and its insertions go into its branches in order. It is given what the power flow
+    found for it. The port `u` is its main damping input. If it has an output `active`, its
+    controllers are frozen while that is 0.
+    """
+
+    placement_fields = frozenset({"site"})
+    kind: ClassVar[str]
+
+    site: str
+
+    @property
+    def name(self) -> str:
+        """The name under which signals, inputs and parameters refer to the device."""
+        return f"{self.kind}[{self.site}]"
+
+    @property
+    def branches(self) -> tuple[str, ...]:
+        """The branches that it sits in; none for a shunt device."""
+        return tuple(self.site.split("+")) if "-" in self.site else ()
+
+    @property
+    def bus(self) -> int:
+        """The bus at which it stands."""
+        return int(self.site.split("-")[0])
+
+    def added_reactance(self, position: int) -> float:
+        """The fixed reactance (pu) that it adds to the branch at this position of `branches`."""
+        return 0.0
+
+
+class Controller(Model):
+    """Reads any signals and acts on any inputs. Its outputs are zero at rest.
+
+    It can read `active`, which is 0 while the device that it drives is blocked or bypassed.
+    """
+
+    placement_fields = frozenset({"name"})
+
+    name: Annotated[str, Field(pattern=r"^[^.]*$")] = ""
+
+    def drives(self) -> Mapping[str, str]:
+        """Output name to the name of the input on which it acts."""
+        return {}
+
+    @property
+    def label(self) -> str:
+        """Its name, or else one made of its class and what it drives."""
+        kind = re.sub(r"(?<=[a-z])(?=[A-Z])", "-", type(self).__name__).lower()
+        return self.name or f"{kind}({','.join(self.drives().values())})"

@@ -1,0 +1,164 @@
+"""Eigenvalues and oscillatory modes."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+from .case import Case
+from .errors import InputError
+from .linear import LinearModel
+from .network import Complexes
+from .powerflow import PowerFlow
+from .sites import split_name
+
+REFERENCE_ZERO = 1e-3
+"""Eigenvalues of smaller modulus (1/s) stand for the free angle and speed of the whole grid."""
+_SWING_SHARE = 0.3
+# Rounding can split a repeated real eigenvalue into a pair this close to the axis.
+_LEAST_OSCILLATION = 1e-4
+
+
+def damping_ratios(eigenvalues: Any) -> NDArray[np.float64]:
+    """-Re/|lambda| of each eigenvalue, as a fraction."""
+    return -np.real(eigenvalues) / np.maximum(np.abs(eigenvalues), 1e-300)
+
+
+def oscillatory(eigenvalues: Any) -> NDArray[np.bool_]:
+    """Which eigenvalues are modes: the upper one of each pair, without the reference zeros."""
+    size = np.abs(eigenvalues)
+    return (np.imag(eigenvalues) > _LEAST_OSCILLATION * size) & (size >= REFERENCE_ZERO)
+
+
+def worst_damping(eigenvalues: Any) -> float:
+    """The least damping ratio of any mode at any frequency; 1 if nothing oscillates."""
+    return float(damping_ratios(eigenvalues[oscillatory(eigenvalues)]).min(initial=1.0))
+
+
+def largest_real_part(eigenvalues: Any) -> float:
+    """The largest real part (1/s), without the reference zeros."""
+    return float(np.real(eigenvalues[np.abs(eigenvalues) >= REFERENCE_ZERO]).max(initial=-np.inf))
+
+
+def is_stable(eigenvalues: Any) -> bool:
+    """Whether nothing grows. An undamped mode counts as stable, however it is rounded."""
+    return largest_real_part(eigenvalues) < 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """One oscillation: A `right` = eigenvalue `right`, `left` A = eigenvalue `left`.
+
+    `left` @ `right` = 1, and `right` is 1 at its largest machine speed (or else its largest entry).
+    """
+
+    eigenvalue: complex
+    """In 1/s, with positive imaginary part."""
+    right: Complexes = field(repr=False)
+    left: Complexes = field(repr=False)
+    states: tuple[str, ...] = field(repr=False)
+
+    @classmethod
+    def scaled(cls, eigenvalue: complex, right: Any, left: Any, states: tuple[str, ...]) -> "Mode":
+        """A mode from eigenvectors of any scale."""
+        speeds = right[list(_machine_states(states, "speed").values())]
+        reference = speeds if abs(speeds).max(initial=0) > 1e-12 * abs(right).max() else right
+        right = right / reference[abs(reference).argmax()]
+        return cls(complex(eigenvalue), right, left / (left @ right), states)
+
+    @property
+    def freq_hz(self) -> float:
+        return self.eigenvalue.imag / (2 * np.pi)
+
+    @property
+    def damping_ratio(self) -> float:
+        """As a fraction; negative if the oscillation grows."""
+        return float(damping_ratios(self.eigenvalue))
+
+    @property
+    def shape(self) -> dict[str, complex]:
+        """Each machine's speed in this mode, relative to the largest."""
+        speeds = _machine_states(self.states, "speed")
+        return {site: complex(self.right[k]) for site, k in speeds.items()}
+
+    @property
+    def participation(self) -> dict[str, float]:
+        """Each state's participation factor, in magnitude, relative to the largest."""
+        factors = abs(self.left * self.right)
+        return dict(zip(self.states, (factors / factors.max()).tolist(), strict=True))
+
+    @property
+    def machines(self) -> dict[str, float]:
+        """The participation of each machine's speed relative to the largest, largest first."""
+        factors, speeds = abs(self.left * self.right), _machine_states(self.states, "speed")
+        largest = max(factors[list(speeds.values())].max(initial=0), 1e-300)
+        shares = {site: float(factors[k] / largest) for site, k in speeds.items()}
+        return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+    @property
+    def rotor_participation(self) -> float:
+        """The share of rotor angles and speeds in the participation factors."""
+        factors = abs(self.left * self.right)
+        rotor = [
+            k for name in ("angle", "speed") for k in _machine_states(self.states, name).values()
+        ]
+        return float(factors[rotor].sum() / factors.sum())
+
+    @property
+    def is_swing(self) -> bool:
+        """Whether it is electromechanical: machines swinging against each other."""
+        return self.rotor_participation > _SWING_SHARE
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The eigenvalues that were computed (1/s), and the modes among them, least damped first."""
+
+    eigenvalues: Complexes = field(repr=False)
+    modes: tuple[Mode, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def worst_damping(self) -> float:
+        """The least damping ratio at any frequency, as a fraction."""
+        return worst_damping(self.eigenvalues)
+
+    @property
+    def stable(self) -> bool:
+        """Whether no eigenvalue, real ones included, lies in the right half-plane."""
+        return is_stable(self.eigenvalues)
+
+    def nearest(self, freq_hz: float) -> Mode:
+        """The swing mode nearest a frequency; any mode if the model names no machines."""
+        modes = [mode for mode in self.modes if mode.is_swing] or self.modes
+        if not modes:
+            raise InputError("The model has no oscillatory mode, so there is none to damp.")
+        return min(modes, key=lambda mode: abs(mode.freq_hz - freq_hz))
+
+
+def find_modes(model: Any) -> Spectrum:
+    """All eigenvalues and modes of a case, a `LinearModel` or any `control.StateSpace`."""
+    if isinstance(model, Case | PowerFlow):
+        model = LinearModel(model)
+    warnings = model.system.warnings if isinstance(model, LinearModel) else ()
+    if not len(model.A):
+        return Spectrum(np.zeros(0, dtype=complex), (), warnings)
+    eigenvalues, left, right = scipy.linalg.eig(model.A, left=True)
+    found = np.flatnonzero(oscillatory(eigenvalues))
+    found = found[np.argsort(damping_ratios(eigenvalues[found]), kind="stable")]
+    states = tuple(model.state_labels)
+    modes = (Mode.scaled(eigenvalues[k], right[:, k], left[:, k].conj(), states) for k in found)
+    return Spectrum(eigenvalues, tuple(modes), warnings)
+
+
+@lru_cache(maxsize=16)
+def _machine_states(states: tuple[str, ...], name: str) -> dict[str, int]:
+    ending = f"].{name}"
+    return {
+        split_name(label.removesuffix(f".{name}"))[1]: k
+        for k, label in enumerate(states)
+        if label.startswith("machine[") and label.endswith(ending)
+    }

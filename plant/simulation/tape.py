@@ -1,0 +1,131 @@
+"""A model's expression graph as a list of operations, cut into the pieces that run separately."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import casadi
+
+from ..modelling.trace import Trace
+
+SEED, STATE, MEMORY, INPUT, STEP = "seed", "state", "memory", "input", "step"
+RATE, OUTPUT, SAVED, NUMBER = "rate", "output", "saved", "number"
+_ARGUMENTS = (SEED, STATE, MEMORY, INPUT, STEP)
+_NAMES = {
+    code: name.removeprefix("OP_").lower()
+    for name, code in vars(casadi).items()
+    if name.startswith("OP_")
+}
+_DEAR = frozenset({"sin", "cos", "exp", "log", "pow", "constpow", "atan2", "tanh"})
+
+
+class Node(NamedTuple):
+    """An operation on earlier nodes, an argument (with its position) or a number."""
+
+    operation: str
+    operands: tuple[int, ...] = ()
+    value: float = 0
+    reads: frozenset[int] = frozenset()
+    """The inputs on which it depends."""
+    varies: bool = False
+
+
+class Piece(NamedTuple):
+    """What one kernel stores, as (kind, position, node), and the inputs that it needs."""
+
+    stores: tuple[tuple[str, int, int], ...]
+    reads: frozenset[int]
+
+
+class Tape:
+    """The pieces of a trace.
+
+    `prepare` computes, once a run, what depends on constants alone. `stages[0]` gives the outputs
+    that need no input, and saves dear functions of the states for the other pieces. Each further
+    stage gives the outputs that share one set of inputs, so that no false algebraic loop arises.
+    `derive` gives the rates, and `update` runs between steps.
+    """
+
+    def __init__(self, trace: Trace) -> None:
+        self.nodes: list[Node] = []
+        rates, outputs, next_x, next_m = self._read(trace)
+        groups: dict[tuple[frozenset[int], str], list[tuple[str, int, int]]] = {
+            (frozenset(), ""): []
+        }
+        for k, (name, node) in enumerate(zip(trace.outputs, outputs, strict=True)):
+            reads = self.nodes[node].reads
+            # What the network iterates on, and what only a report needs, stand apart.
+            apart = name[:-3] in trace.injections + trace.insertions or name == "limited"
+            key = (reads, name[:-3] if apart and (reads or name == "limited") else "")
+            groups.setdefault(key, []).append((OUTPUT, k, node))
+        derive = [(RATE, k, node) for k, node in enumerate(rates)]
+        update = [(STATE, k, n) for k, n in enumerate(next_x) if self.nodes[n].operation != STATE]
+        update += [(MEMORY, k, node) for k, node in enumerate(next_m)]
+        first, *later = groups.values()
+
+        used = self.closure(node for _, _, node in (*first, *derive, *update, *sum(later, [])))
+        self.prepared = self._constant_frontier(used, [*rates, *outputs, *next_x, *next_m])
+        self.shared = [
+            k
+            for k in used
+            if self.nodes[k].operation in _DEAR and self.nodes[k].varies and not self.nodes[k].reads
+        ]
+        self.saved = {node: k for k, node in enumerate((*self.prepared, *self.shared))}
+        self.prepare = self._piece([(SAVED, self.saved[node], node) for node in self.prepared])
+        first += [(SAVED, self.saved[node], node) for node in self.shared]
+        self.stages = [self._piece(stores) for stores in (first, *later)]
+        self.derive, self.update = self._piece(derive), self._piece(update)
+        live = (self.nodes[k] for k in self.closure([*rates, *outputs]))
+        self.switches = {int(node.value) for node in live if node.operation == MEMORY}
+        """The memories whose change alters a rate or an output."""
+
+    def closure(self, roots: Iterable[int], stop: Iterable[int] = ()) -> list[int]:
+        """The nodes that the roots need, in order, not looking behind those in `stop`."""
+        seen, known, stack = set(), set(stop), list(roots)
+        while stack:
+            if (k := stack.pop()) not in seen:
+                seen.add(k)
+                stack += () if k in known else self.nodes[k].operands
+        return sorted(seen)
+
+    def _piece(self, stores: list[tuple[str, int, int]]) -> Piece:
+        reads = frozenset().union(*(self.nodes[node].reads for _, _, node in stores))
+        return Piece(tuple(stores), reads - {-1})
+
+    def _constant_frontier(self, used: list[int], results: list[int]) -> list[int]:
+        needed = {k for node in used if self.nodes[node].varies for k in self.nodes[node].operands}
+        return sorted(
+            k for k in needed.union(results) if self.nodes[k].operands and not self.nodes[k].varies
+        )
+
+    def _append(self, operation: str, *operands: int) -> int:
+        reads = frozenset().union(*(self.nodes[k].reads for k in operands))
+        varies = any(self.nodes[k].varies for k in operands)
+        self.nodes.append(Node(operation, operands, 0, reads, varies))
+        return len(self.nodes) - 1
+
+    def _read(self, trace: Trace) -> list[list[int]]:
+        results = [trace.rates, trace.y, trace.next_x, trace.next_m]
+        arguments = [trace.seed, trace.x, trace.m, trace.u, trace.dt]
+        function = casadi.Function("f", arguments, results, {"cse": True})
+        found = [[0] * result.numel() for result in results]
+        registers: dict[int, int] = {}
+        for k in range(function.n_instructions()):
+            operation = _NAMES[function.instruction_id(k)]
+            source, target = function.instruction_input(k), function.instruction_output(k)
+            if operation == "output":
+                found[target[0]][target[1]] = registers[source[0]]
+                continue
+            if operation == "input":
+                kind = _ARGUMENTS[source[0]]
+                reads = frozenset({INPUT: [source[1]], STEP: [-1]}.get(kind, []))
+                self.nodes.append(Node(kind, (), source[1], reads, kind != SEED))
+            elif operation == "const":
+                self.nodes.append(Node(NUMBER, (), function.instruction_constant(k)))
+            else:
+                operands = [registers[register] for register in source]
+                top, bottom = self.nodes[operands[0]], self.nodes[operands[-1]]
+                if operation == "div" and top.varies and not bottom.varies:
+                    operation, operands[1] = "mul", self._append("inv", operands[1])
+                self._append(operation, *operands)
+            registers[target[0]] = len(self.nodes) - 1
+        return found
