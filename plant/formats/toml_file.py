@@ -1,0 +1,119 @@
+"""Reading dampkit's TOML files, with errors that name the line."""
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from ..errors import InputError
+from ..values import Value, describe
+from .text import FilePath, read_text
+
+FORMAT = 1
+
+KeyPath = tuple[str | int, ...]
+V = TypeVar("V", bound=Value)
+
+_STRING = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
+_TOKEN = re.compile(rf"{_STRING}|#[^\n]*|[\[\]{{}}=,\n]|[^\s\[\]{{}}=,#\"']+", re.DOTALL)
+
+
+def read_toml(path: FilePath) -> dict[str, Any]:
+    """The tables of a dampkit file. Its `format = 1` is checked and left out."""
+    return parse_toml(read_text(path), path)
+
+
+def parse_toml(text: str, path: FilePath) -> dict[str, Any]:
+    """As `read_toml`, for text that was read already."""
+    try:
+        data = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        cause, _, where = str(error).partition(" (at ")
+        found = re.match(r"line (\d+)", where)
+        line = found[1] if found else text.rstrip().count("\n") + 1
+        remedy = "correct the TOML there" if found else "the file seems to be cut off"
+        raise InputError(f"{path}, line {line}: {cause[0].lower()}{cause[1:]}; {remedy}.") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} holds a value too long or too deeply nested.") from None
+    if "format" not in data:
+        raise InputError(f"{path} has no format number; begin it with 'format = {FORMAT}'.")
+    version = data.pop("format")
+    if str(version).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
+        raise InputError(
+            f"{path} has format {version!r}, but this version of dampkit reads format {FORMAT}; "
+            "correct the number or upgrade dampkit."
+        )
+    return data
+
+
+def validated(kind: type[V], data: dict[str, Any], path: FilePath) -> V:
+    """The value that the tables read from `path` describe. A fault is reported with its line."""
+    try:
+        return kind.model_validate(data)
+    except ValidationError as error:
+        line = fault_line(key_lines(read_text(path)), error.errors()[0])
+        place = f"{path}, line {line}" if line else path
+        raise InputError(f"{place}: {describe(error)}") from None
+
+
+def fault_line(lines: dict[KeyPath, int], fault: Any, within: KeyPath = ()) -> int:
+    """The line of one of pydantic's faults, or 0 if it concerns the whole file."""
+    unknown = re.search(r"unknown key '(.*?)'\. ", fault["msg"])
+    keys = (*within, *fault["loc"], *(unknown.groups() if unknown else ()))
+    return next((lines[keys[:n]] for n in range(len(keys), 0, -1) if keys[:n] in lines), 0)
+
+
+def key_lines(text: str) -> dict[KeyPath, int]:
+    """The line of every key and array item of a valid TOML text, which the parser does not keep."""
+    tokens = _tokens(text)
+    lines: dict[KeyPath, int] = {}
+    repeats: Counter[KeyPath] = Counter()
+
+    def keys_until(end: str, token: str) -> Sequence[str]:
+        keys: list[str] = []
+        while token != end:
+            keys += [token[1:-1]] if token[0] in "\"'" else filter(None, token.split("."))
+            token = next(tokens)[0]
+        return keys
+
+    def value(path: KeyPath, token: str, line: int) -> None:
+        lines.setdefault(path, line)
+        position = 0
+        for inner, line in tokens if token in "[{" else ():
+            if inner in "]}":
+                return
+            if inner != ",":
+                if token == "{":
+                    value((*path, *keys_until("=", inner)), *next(tokens))
+                else:
+                    value((*path, position), inner, line)
+                position += 1
+
+    table: KeyPath = ()
+    for token, line in tokens:
+        if token != "[":
+            value((*table, *keys_until("=", token)), *next(tokens))
+            continue
+        token = next(tokens)[0]
+        repeated, table = token == "[", ()
+        keys = keys_until("]", next(tokens)[0] if repeated else token)
+        for depth, key in enumerate(keys, 1):
+            table = (*table, key)
+            if repeated and depth == len(keys):
+                repeats[table] += 1
+                next(tokens)
+            if repeats[table]:
+                table = (*table, repeats[table] - 1)
+        lines.setdefault(table, line)
+    return lines
+
+
+def _tokens(text: str) -> Iterator[tuple[str, int]]:
+    line = 1
+    for match in _TOKEN.finditer(text):
+        if match[0][0] not in "#\n":
+            yield match[0], line
+        line += match[0].count("\n")
