@@ -17,7 +17,9 @@ from .scoring import repaired
 START_NOISE = 0.05
 # Jumps from the best point, taken in turn: the noise on every variable, in the units of
 # `Space.unit`, and the share of the variables that are drawn afresh.
-JUMPS = ((0.9, 0.0), (0.1, 0.35))
+JUMPS = ((1.0, 0.0), (0.1, 0.35))
+# With more variables than this, jumps shrink in proportion: a search could not recover in time.
+FULL_JUMP_VARIABLES = 20
 RANDOM_STARTS = 2
 # A random start is the best of this many draws.
 DRAWS = 5
@@ -83,7 +85,9 @@ def explore(run: Run, rng: np.random.Generator, starts: Array, restarts: int | N
         points = []
         for _ in range(width if not run.best.failure else 0):
             best = space.coordinates(run.best_values)
-            deviation, share = JUMPS[turn % len(JUMPS)]
+            deviation, share = np.array(JUMPS[turn % len(JUMPS)]) * min(
+                1, FULL_JUMP_VARIABLES / free
+            )
             points.append(shaken(_partly_redrawn(run, rng, best, share), deviation))
             turn += 1
         # Where jumps have stopped paying, look further afield.
