@@ -85,6 +85,10 @@ class Trace:
         """Whether these parameter values take the same branches through the equations."""
         return (self._guards(np.array([parameters]))[0] != 0).tolist() == self._outcomes
 
+    def at_rest(self, expression: Expr) -> Expr:
+        """An expression of the states and inputs at rest, where it depends on the seed alone."""
+        return self._recorded.initial(expression)
+
     def rest(self, seeds: Floats) -> Rest:
         """Everything at rest, for one seed a row."""
         evaluate, ends = self._rest
