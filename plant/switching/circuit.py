@@ -1,0 +1,192 @@
+"""Lines with series converters on one DC link, and how each converter is controlled.
+
+A converter is a two-level bridge of ideal switches under sine-triangle PWM, behind an ideal 1:1
+transformer whose leakage is part of the line. Its voltage is a drop along the line current, so a
+voltage that lags the current is capacitive. At modulation index m <= 1 its fundamental is
+m Vdc / (2 sqrt 2), rms per phase.
+"""
+
+import cmath
+import math
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..modelling.model import NonNegative, Positive
+from ..values import Value
+
+ModulationIndex = Annotated[float, Field(ge=0, le=1000)]
+
+
+class Bypassed(Value):
+    """The converter is out of the circuit."""
+
+    kind: Literal["bypassed"] = "bypassed"
+
+
+class _SetIndex(Value):
+    m: ModulationIndex
+    swing: NonNegative = 0.0
+    swing_hz: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _check_swing(self) -> Self:
+        if self.swing > self.m:
+            raise ValueError("the swing would make m negative; keep it at or below m")
+        if self.swing and not self.swing_hz:
+            raise ValueError("a swing needs its frequency; give swing_hz")
+        return self
+
+
+class FixedPhasor(_SetIndex):
+    """A drop at `angle_deg` in the frame of the sources, whatever the current does.
+
+    The modulation index is m + swing sin(2 pi swing_hz t).
+    """
+
+    kind: Literal["fixed-phasor"] = "fixed-phasor"
+    angle_deg: float = 0.0
+
+
+class OpenLoop(_SetIndex):
+    """A drop locked to the line current: 90 degrees behind it, ahead of it, or in phase.
+
+    The modulation index is m + swing sin(2 pi swing_hz t). Nothing makes up for the power that
+    the DC link gives or takes, so it needs a stiff link or a partner under `LinkControl`.
+    """
+
+    kind: Literal["open-loop"] = "open-loop"
+    mode: Literal["capacitive", "inductive", "in-phase"] = "capacitive"
+
+
+class LinkControl(_SetIndex):
+    """A lone SSSC, or the slave of an IPFC: it turns its drop out of quadrature to hold the link.
+
+    The turn towards the current is (Kp + Ki/s) e in rad, within `limit_rad`, where e is the link's
+    shortfall as a fraction of `reference_v` (by default the link's own voltage). The modulation
+    index is m + swing sin(2 pi swing_hz t).
+    """
+
+    kind: Literal["link"] = "link"
+    mode: Literal["capacitive", "inductive"] = "capacitive"
+    Kp: NonNegative = 2.0
+    Ki: NonNegative = 20.0
+    limit_rad: Annotated[float, Field(ge=0, le=math.pi / 2)] = 1.2
+    reference_v: Positive | None = None
+
+
+class ImpedanceControl(Value):
+    """The master of an IPFC: it makes its drop that of the impedance `r_ohm` + j `x_ohm`.
+
+    The voltage order integrates (impedance x current - drop) with `gain` (1/s), up to m = 1.
+    A negative `x_ohm` is capacitive; a positive `r_ohm` charges the link.
+    """
+
+    kind: Literal["impedance"] = "impedance"
+    r_ohm: float = 0.0
+    x_ohm: float = 0.0
+    gain: Positive = 20.0
+
+
+Control = Annotated[
+    Bypassed | FixedPhasor | OpenLoop | LinkControl | ImpedanceControl, Field(discriminator="kind")
+]
+
+
+class Change(Value):
+    """Another control from the time `at` (s), or from the next peak or trough of the carrier."""
+
+    at: Positive
+    control: Control
+
+
+class Line(Value):
+    """A three-wire line with a series converter, fed by a stiff source.
+
+    It ends at a second stiff source, or at a series R-L load that would draw `load_mw` and
+    `load_mvar` at the sending voltage. Voltages are rms, line to line; ohms are per phase.
+    """
+
+    r_ohm: NonNegative
+    x_ohm: Positive
+    sending_kv: Positive
+    sending_deg: float = 0.0
+    receiving_kv: NonNegative = 0.0
+    receiving_deg: float = 0.0
+    load_mw: NonNegative = 0.0
+    load_mvar: NonNegative = 0.0
+    control: Control = Bypassed()
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def load_ohm(self) -> complex:
+        """The impedance of the load; zero if the line ends at a source."""
+        demand = complex(self.load_mw, -self.load_mvar)
+        return self.sending_kv**2 / demand if demand else 0j
+
+    @property
+    def loop_ohm(self) -> complex:
+        """The impedance of the line and its load together."""
+        return complex(self.r_ohm, self.x_ohm) + self.load_ohm
+
+    @property
+    def receiving_v(self) -> complex:
+        """The phasor of the receiving source, in V rms per phase."""
+        return _per_phase(self.receiving_kv, self.receiving_deg)
+
+    @property
+    def driving_v(self) -> complex:
+        """The sending source less the receiving one, in V rms per phase."""
+        return _per_phase(self.sending_kv, self.sending_deg) - self.receiving_v
+
+    def control_at(self, time: float) -> Control:
+        """The control in force just after a time (s)."""
+        return [self.control, *(change.control for change in self.changes if change.at <= time)][-1]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.receiving_kv) == bool(self.load_ohm):
+            raise ValueError(
+                "a line ends at either a source or a load; give receiving_kv, or else load_mw "
+                "and load_mvar"
+            )
+        if any(later.at <= earlier.at for earlier, later in pairwise(self.changes)):
+            raise ValueError("the changes must be in order of time, each later than the last")
+        locked = isinstance(self.control, OpenLoop | LinkControl)
+        if locked and abs(self.driving_v) < 1e-6 * self.sending_kv:
+            raise ValueError(
+                "the two sources are equal, so there is no current for the converter to lock on "
+                "to; give them different angles"
+            )
+        return self
+
+
+class DCLink(Value):
+    """The capacitor that all converters share, charged to `voltage_v`, with a loss resistor.
+
+    A `capacitance_f` of None makes it a stiff source; a `resistance_ohm` of None, lossless.
+    """
+
+    voltage_v: Positive
+    capacitance_f: Positive | None = None
+    resistance_ohm: Positive | None = None
+
+
+class ConverterSystem(Value):
+    """One line makes an SSSC; two or more make an IPFC. The bridges share one carrier."""
+
+    lines: tuple[Line, ...] = Field(min_length=1)
+    link: DCLink
+    frequency_hz: Positive = 50.0
+    carrier_hz: Positive = 900.0
+
+    @model_validator(mode="after")
+    def _check_carrier(self) -> Self:
+        if not 3 <= self.carrier_hz / self.frequency_hz <= 10_000:
+            raise ValueError("carrier_hz must be 3 to 10,000 times frequency_hz; both are in Hz")
+        return self
+
+
+def _per_phase(line_kv: float, degrees: float) -> complex:
+    return cmath.rect(line_kv * 1e3 / math.sqrt(3), math.radians(degrees))

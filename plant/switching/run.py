@@ -1,0 +1,193 @@
+"""Running series converters at the switching, the averaged or the phasor level."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..compiled import load_compiled
+from ..errors import InputError
+from ..modelling.trace import Floats
+from .circuit import (
+    Control,
+    ConverterSystem,
+    DCLink,
+    FixedPhasor,
+    ImpedanceControl,
+    Line,
+    LinkControl,
+    OpenLoop,
+)
+from .harmonics import Harmonics, Waveform
+from .results import LEVELS, ConverterRun, Level, LevelComparison, LineRun, require_level
+
+_DIRECTIONS = {"capacitive": -1j, "inductive": 1j, "in-phase": 1.0}
+# The longest step, in radians of the fastest natural motion.
+_REACH = 0.2
+_MOST_HALF_PERIODS = 400_000
+_MOST_STEPS = 1e8
+_LINK_BAND = 0.2
+
+
+def simulate_converters(
+    system: ConverterSystem, until: float, level: Level = "switching"
+) -> ConverterRun:
+    """Run from the uncompensated steady state at t = 0 to `until` (s).
+
+    `switching` opens and closes every switch at its exact instant. `averaged` replaces the pulses
+    by their reference. `phasor` also makes the lines algebraic, as a stability study does. All
+    three have the same controls, which act on one-cycle means at each peak and trough of the
+    carrier. A link that runs empty is a result (`collapsed_at`), not an error.
+    """
+    require_level(level)
+    half, max_step = 0.5 / system.carrier_hz, _REACH / _fastest_rate(system)
+    longest = min(_MOST_HALF_PERIODS * half / len(system.lines), _MOST_STEPS * max_step)
+    if not 0 < until <= longest:
+        raise InputError(
+            f"A run of this system must last between 0 and {longest:.3g} s, not {until:g} s. "
+            "If that seems short, check the units of the carrier, the reactances and the link."
+        )
+    loop = load_compiled(Path(__file__).with_name("bridges.py"))
+    steps, count = max(math.ceil(until / half - 1e-6), 1), len(system.lines)
+    link, window = system.link, 2 * system.carrier_hz / system.frequency_hz
+    elastance, leakage = 1 / (link.capacitance_f or math.inf), 1 / (link.resistance_ohm or math.inf)
+    omega = 2 * math.pi * system.frequency_hz
+    setup = np.array(
+        [(LEVELS.index(level), omega, half, window, max_step, elastance, leakage)], loop.SETUP
+    )
+    lines = np.zeros(count, loop.LINE)
+    lines["driving"] = [line.driving_v for line in system.lines]
+    lines["impedance"] = [line.loop_ohm for line in system.lines]
+    state, history = _at_rest(loop, link, lines["driving"] / lines["impedance"], window, half)
+
+    moments = sorted({0.0, *(change.at for line in system.lines for change in line.changes)})
+    controls = np.array(
+        [[_encoded(loop, line.control_at(t), link) for line in system.lines] for t in moments],
+        loop.CONTROL,
+    )
+    stages = np.searchsorted(moments, (np.arange(steps) + 1e-6) * half, "right") - 1
+
+    intervals = 3 * loop.MOST_CROSSINGS * count + 1
+    means = np.empty((steps + 1, len(state)), complex)
+    modulations = np.zeros((steps + 1, count), complex)
+    knots = np.empty((1 + steps * intervals * (level == "switching"), 2 + 2 * count), complex)
+    knots[0] = 0
+    knots[0, 1], knots[0, 2::2] = link.voltage_v, lines["driving"] / lines["impedance"]
+    scratch = np.empty(intervals), np.empty((3, len(state)), complex)
+    done, last_knot = loop.run(
+        setup, lines, controls, stages, state, history, *scratch, means, modulations, knots
+    )
+
+    t, means, knots = np.arange(done + 1) * half, means[: done + 1], knots[: last_knot + 1].T.copy()
+    runs = []
+    for k, line in enumerate(system.lines):
+        block = means.T[loop.FIRST_LINE + loop.BLOCK * k :]
+        current, drop = block[loop.CURRENT_SUM], block[loop.DROP_SUM]
+        pulses = knots[0].real, knots[1].real, knots[2 + 2 * k], knots[3 + 2 * k]
+        runs.append(
+            LineRun(
+                line,
+                t,
+                current,
+                drop,
+                block[loop.POWER_SUM].real / 1e6,
+                modulations[: done + 1, k],
+                _distortion(block[loop.CURRENT_SQUARED].real, abs(current)),
+                _distortion(block[loop.DROP_SQUARED].real, abs(drop)),
+                Waveform(line, system.frequency_hz, *pulses) if level == "switching" else None,
+            )
+        )
+    dc, collapsed_at = means[:, loop.DC_SUM].real, (done + 1) * half if done < steps else None
+    warnings = (*_link_warnings(system, t, dc, collapsed_at), *_index_warnings(runs, level))
+    return ConverterRun(system, level, t, tuple(runs), dc, collapsed_at, warnings)
+
+
+def compare_levels(system: ConverterSystem, until: float) -> LevelComparison:
+    """Run all three levels to `until` (s), to see how far the phasor model can be trusted."""
+    return LevelComparison(*(simulate_converters(system, until, level) for level in LEVELS))
+
+
+def pwm_harmonics(m: float, carrier_ratio: float = 18, orders: int = 100) -> Harmonics:
+    """The spectrum of a bridge's phase voltage on a stiff link, in units of Vdc / (2 sqrt 2).
+
+    The fundamental therefore equals m up to m = 1, and tends to 4/pi beyond.
+    """
+    line = Line(r_ohm=0, x_ohm=1, sending_kv=1, receiving_kv=1, control=FixedPhasor(m=m))
+    system = ConverterSystem(
+        lines=(line,), link=DCLink(voltage_v=math.sqrt(8)), frequency_hz=1, carrier_hz=carrier_ratio
+    )
+    return simulate_converters(system, until=1.0).lines[0].harmonics(orders=orders)
+
+
+def _fastest_rate(system: ConverterSystem) -> float:
+    """The fastest of the lines' own motions, their resonance with the link, and its discharge."""
+    omega, link = 2 * math.pi * system.frequency_hz, system.link
+    rates = [omega * abs(line.loop_ohm) / line.loop_ohm.imag for line in system.lines]
+    if link.capacitance_f:
+        per_henry = sum(omega / line.loop_ohm.imag for line in system.lines)
+        rates.append(math.sqrt(per_henry / link.capacitance_f))
+        rates.append(1 / (link.resistance_ohm or math.inf) / link.capacitance_f)
+    return max(rates)
+
+
+def _at_rest(loop: Any, link: DCLink, currents: Any, window: float, half: float) -> tuple[Any, Any]:
+    """The state at t = 0, and the ring of its integrals over the cycle before."""
+    state, rates = np.zeros((2, loop.FIRST_LINE + loop.BLOCK * len(currents)), complex)
+    state[loop.DC] = rates[loop.DC_SUM] = link.voltage_v
+    state[loop.FIRST_LINE + loop.CURRENT :: loop.BLOCK] = currents
+    rates[loop.FIRST_LINE + loop.CURRENT_SUM :: loop.BLOCK] = currents
+    rates[loop.FIRST_LINE + loop.CURRENT_SQUARED :: loop.BLOCK] = abs(currents) ** 2
+    return state, np.outer(np.arange(-int(window) - 2, 0) * half, rates)
+
+
+def _encoded(loop: Any, control: Control, link: DCLink) -> tuple[Any, ...]:
+    """A control as a record of the compiled loop."""
+    if isinstance(control, ImpedanceControl):
+        return loop.IMPEDANCE, complex(control.r_ohm, control.x_ohm), 0, 0, 0, 0, control.gain, 0, 0
+    if not isinstance(control, FixedPhasor | OpenLoop | LinkControl):
+        return loop.BYPASSED, 0, 0, 0, 0, 0, 0, 0, 0
+    index = control.m, control.swing, 2 * math.pi * control.swing_hz
+    if isinstance(control, FixedPhasor):
+        return loop.FIXED, cmath.rect(1, math.radians(control.angle_deg)), *index, 0, 0, 0, 0
+    if isinstance(control, OpenLoop):
+        return loop.LOCKED, _DIRECTIONS[control.mode], *index, 0, 0, 0, 0
+    regulator = control.Kp, control.Ki, control.limit_rad, control.reference_v or link.voltage_v
+    return loop.LINK, _DIRECTIONS[control.mode], *index, *regulator
+
+
+def _distortion(mean_square: Floats, fundamental: Floats) -> Floats:
+    present = np.where(fundamental > 1e-9 * fundamental.max(), fundamental, np.nan)
+    return np.sqrt(np.maximum(mean_square / present**2 - 1, 0))
+
+
+def _link_warnings(
+    system: ConverterSystem, t: Floats, dc: Floats, collapsed_at: float | None
+) -> Iterator[str]:
+    remedy = "It needs a converter under LinkControl that can pass the power the others exchange."
+    controls = [line.control_at(t[-1]) for line in system.lines]
+    references = [c.reference_v for c in controls if isinstance(c, LinkControl) and c.reference_v]
+    target = references[0] if references else system.link.voltage_v
+    if collapsed_at is not None:
+        yield f"The DC link ran empty at {collapsed_at:.4g} s, and the run ends there. {remedy}"
+    elif abs(dc[-1] / target - 1) > _LINK_BAND:
+        yield f"The DC link ends at {dc[-1]:.0f} V instead of {target:.0f} V. {remedy}"
+
+
+def _index_warnings(runs: list[LineRun], level: Level) -> Iterator[str]:
+    for number, run in enumerate(runs, 1):
+        m = abs(run.modulation)
+        if level != "switching" and m.max() > 1 + 1e-9:
+            yield (
+                f"Line {number} reaches m = {m.max():.3g}. Above 1 the {level} level overstates "
+                "the converter's voltage; trust the switching level."
+            )
+        for k in np.flatnonzero(m > 1 - 1e-9):
+            if isinstance(run.line.control_at(run.t[k] - run.t[1] / 2), ImpedanceControl):
+                yield (
+                    f"The impedance control of line {number} meets its limit of m = 1 at "
+                    f"{run.t[k]:.4g} s; ask for less, or raise the link's voltage."
+                )
+                break
