@@ -67,8 +67,8 @@ class Model(Value):
 class Machine(Model):
     """A source at a generator's bus, in pu on the generator's own base.
 
-    It is given `p`, `q` (its output at rest), `wb` (rad/s) and `power_form` (1 if the swing
-    equation divides by speed). It reads the phasor `v` and the flag `online`, and injects a
+    It is given `p`, `q` (its output at rest), `base_mva`, `wb` (rad/s) and `power_form` (1 if the
+    swing equation divides by speed). It reads the phasor `v` and the flag `online`, and injects a
     current. A rotating machine has a field `H` and the outputs `speed`, `angle`, `pe` and `pm`.
     """
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import casadi
 
-from .maths import Expr, Phasor, both, clip, either, maximum, where
+from .maths import Expr, Phasor, both, clip, either, fabs, maximum, where
 
 InputKind = Literal["signal", "port", "demand", "unknown"]
 
@@ -160,7 +160,9 @@ class Recorder:
         low = -casadi.inf if lower is None else self.initial(lower)
         high = casadi.inf if upper is None else self.initial(upper)
         self.limits[name] = (start, low, high)
-        margin = where(high > low, LIMIT_MARGIN, 0.0)
+        # Equal limits pin the quantity, unless widening them to the start has opened a range.
+        opened = either(high > low, fabs(start - low) > LIMIT_MARGIN)
+        margin = where(opened, LIMIT_MARGIN, 0.0)
         reached = 0.0 if self.on_limit is None else self.on_limit
         if lower is not None:
             lower = lower - maximum(0.0, low - start + margin)

@@ -56,6 +56,7 @@ def _add_generator(circuit: Circuit, generator: Generator, power: complex) -> No
     machine.givens |= {
         "p": power.real / scale,
         "q": power.imag / scale,
+        "base_mva": scale * case.base_mva,
         "power_form": float(case.swing_equation == "power"),
     }
     for output in machine.trace.injections:
@@ -86,9 +87,11 @@ def _connect_generator(circuit: Circuit, signals: Signals, generator: Generator)
         if unit := units.get(f"{role}[{site}]"):
             signals.connect(unit, site, default)
     if stabiliser := units.get(f"stabiliser[{site}]"):
-        if generator.exciter is None:
+        # A static compensator regulates the voltage itself.
+        regulator = units.get(f"exciter[{site}]", machine)
+        if regulator is machine and "vs" not in machine.trace.inputs:
             raise InputError(f"{stabiliser.name} has no exciter to act on. Add one, or remove it.")
-        circuit.drive(_output(stabiliser, "vs"), *signals.actuator(f"vs[{site}]"))
+        circuit.drive(_output(stabiliser, "vs"), *signals.actuator(f"{regulator.name}:vs"))
 
 
 def _add_loads(circuit: Circuit) -> None:
