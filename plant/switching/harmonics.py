@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..errors import InputError, suggest
+from ..errors import InputError
 from ..modelling.trace import Floats
 from ..network import Complexes
 from .circuit import Line
@@ -67,14 +67,10 @@ class Waveform:
         turning = np.exp(2j * np.pi * self.frequency_hz * self.t)
         return np.outer(math.sqrt(2) * self._current * turning, _PHASES).real
 
-    def harmonics(
+    def _harmonics(
         self, of: Literal["voltage", "current"], end: float, orders: int, thd: float
     ) -> Harmonics:
         """The Fourier integrals over the cycle that ends at `end`, pulse by pulse."""
-        if of not in ("voltage", "current"):
-            raise InputError(
-                f"There is no spectrum of '{of}'. {suggest(of, ('voltage', 'current'))}"
-            )
         omega, cycle = 2 * np.pi * self.frequency_hz, 1 / self.frequency_hz
         first = max(int(np.searchsorted(self.t, end - cycle)), 1)
         last = min(int(np.searchsorted(self.t, end)), len(self.t) - 1)

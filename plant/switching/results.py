@@ -73,6 +73,8 @@ class LineRun:
         That is the last cycle by default. A carrier that is no whole multiple of the grid's
         frequency puts its sidebands between the orders, and they then spread over their neighbours.
         """
+        if of not in (known := ("voltage", "current")):
+            raise InputError(f"There is no spectrum of '{of}'. {suggest(of, known)}")
         waveform, index = self.waveform, -1 if at is None else _index(self.t, at)
         if self.t[index] * waveform.frequency_hz < 1 - 1e-9:
             raise InputError("A spectrum needs one whole cycle; choose a later time.")
@@ -84,7 +86,7 @@ class LineRun:
                 f"The {of} has no fundamental at {self.t[index]:g} s; choose a time when the "
                 "converter is at work."
             )
-        return waveform.harmonics(of, self.t[index], orders, float(thd))
+        return waveform._harmonics(of, self.t[index], orders, float(thd))
 
 
 @dataclass(frozen=True, eq=False)

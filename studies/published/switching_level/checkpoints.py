@@ -1,0 +1,159 @@
+"""The paper's figures, and those of an independent program on the same data."""
+
+from ..checks import Checkpoint, Tolerance, polar, section, unpublished
+
+INDICES = (0.1, 0.5, 0.7, 0.8, 1.0, 1.1, 2, 100)
+_FITTED = "The feeder and the link's voltage were fitted to this figure, so it proves little."
+_UNKNOWN = "The paper gives no line or link data, so its tables can only be approached."
+_RATIO = "The load fixes Q/P, and the paper's pair of P and Q breaks that ratio."
+_UNEQUAL = "The paper's flows cannot all come from one pair of identical lines."
+_IN_PHASE = "A drop of 2.18 kV at any angle leaves at least 6.0 kV at the load."
+
+
+def _percent(value: float) -> Tolerance:
+    return Tolerance(percent=value)
+
+
+def _by_index(name: str, values: tuple[float, ...], within: float | Tolerance) -> tuple:
+    return unpublished(name + ", m = {:g}", dict(zip(INDICES, values, strict=True)), within)
+
+
+_MODULATOR = section(
+    "The modulator on a stiff link",
+    *_by_index(
+        "Fundamental over Vdc/2", (0.1, 0.5, 0.7, 0.8, 1, 1.064, 1.221, 1.273), _percent(0.2)
+    ),
+    *_by_index("THD in full (%)", (370.4, 139.4, 105.0, 91.6, 68.6, 62.1, 43.9, 31.1), 0.5),
+    *_by_index("THD to order 100 (%)", (196.5, 124.8, 95.0, 82.9, 61.7, 57.1, 42.0, 30.6), 0.5),
+    *_by_index("Order 16 (%)", (3.9, 18.6, 24.8, 27.5, 31.8, 31.3, 19.3, 0.9), 0.1),
+    *_by_index("Order 20 (%)", (3.9, 18.6, 24.8, 27.5, 31.8, 31.3, 19.3, 0.9), 0.1),
+    Checkpoint("THD less its closed form, largest for m <= 1 (points)", None, 0.0, 0.3),
+    Checkpoint("Orders 5, 7 and 18, largest for m <= 1 (%)", None, 0.0, 0.01),
+    Checkpoint("THD to order 50, m = 1 (%)", None, 54.4, 0.5),
+    Checkpoint("THD to order 100 on a 60 Hz grid, m = 1 (%)", None, 63.4, 0.5),
+)
+
+_PAPER = section(
+    "The paper's radial system",
+    Checkpoint(
+        "Voltage THD (%)",
+        61.8,
+        61.7,
+        0.3,
+        0.1,
+        "This assumes m = 1 and a bandwidth of 5 kHz, neither of which the paper states.",
+    ),
+    Checkpoint("The largest harmonics flank the carrier", True, True),
+    Checkpoint("Orders 35 and 37, m = 1 (%)", None, (18.1, 18.1), 0.1),
+    Checkpoint("The output is linear up to m = 1, then saturates", True, True),
+    Checkpoint("Injected kV, m = 1", 2.180, 2.180, 0.001, reason=_FITTED),
+    Checkpoint("Injected kV, m = 0.7", 1.546, 1.526, _percent(6), 0.001, _UNKNOWN),
+    Checkpoint("Injected kV, m = 0.5", 1.034, 1.090, _percent(6), 0.001, _UNKNOWN),
+    Checkpoint(
+        "Injected kV, m = 0.1",
+        0.890,
+        0.218,
+        _percent(6),
+        0.001,
+        "The published value breaks the paper's own linearity.",
+    ),
+    Checkpoint("Injected kV, m = 1.1", None, 2.320, 0.002),
+    Checkpoint("No SSSC: MW", 92.24, 97.7, _percent(1), 0.1, _RATIO),
+    Checkpoint("No SSSC: Mvar", 90.0, 90.8, _percent(1), 0.1, _FITTED),
+    Checkpoint("No SSSC: kV", 9.2, 9.19, _percent(1), 0.01, _FITTED),
+    Checkpoint("Capacitive: MW", 150.6, 150.4, _percent(0.2), 0.1, _FITTED),
+    Checkpoint("Capacitive: Mvar", 139.8, 139.7, _percent(0.2), 0.1, _FITTED),
+    Checkpoint("Capacitive: kV", 11.4, 11.40, _percent(0.2), 0.01, _FITTED),
+    Checkpoint("Inductive: MW", 53.7, 49.2, _percent(9), 0.1, _UNKNOWN),
+    Checkpoint("Inductive: Mvar", 49.94, 45.7, _percent(9), 0.1, _UNKNOWN),
+    Checkpoint("Inductive: kV", 6.81, 6.52, _percent(5), 0.01, _UNKNOWN),
+    Checkpoint("In phase: MW", 25.2, 54.5, 0.1, reason=_IN_PHASE),
+    Checkpoint("In phase: Mvar", 23.4, 50.6, 0.1, reason=_IN_PHASE),
+    Checkpoint("In phase: kV", 4.6, 6.86, 0.01, reason=_IN_PHASE),
+    Checkpoint("In phase: MW into the link", None, 40.9, 0.1),
+    Checkpoint("Equal loads, no IPFC: MW", (105.2, 105.2), (93.2, 93.2), 0.1, reason=_UNEQUAL),
+    Checkpoint("Equal loads, no IPFC: Mvar", (22.65, 22.65), (86.0, 86.0), 0.1, reason=_RATIO),
+    Checkpoint("Equal loads, m = 1, 1: MW", (135, 135), (142.9, 142.6), _percent(8), 0.1, _UNKNOWN),
+    Checkpoint(
+        "Equal loads, m = 1, 1: Mvar", (123, 123), (131.9, 131.7), _percent(8), 0.1, _UNKNOWN
+    ),
+    Checkpoint(
+        "Unequal loads, no IPFC: MW", (120.7, 80.2), (105.2, 77.6), _percent(13), 0.1, _UNEQUAL
+    ),
+    Checkpoint("Unequal loads, m = 1, 1: MW in line 1", 140.7, 162.0, _percent(1), 0.1, _UNEQUAL),
+    Checkpoint("Unequal loads, m = 1, 1: MW in line 2", 115.9, 116.7, _percent(1), 0.1, _UNKNOWN),
+    Checkpoint(
+        "Unequal loads, m = 1.1, 0.78: MW",
+        (159.1, 102.7),
+        (165.6, 108.3),
+        _percent(6),
+        0.1,
+        _UNKNOWN,
+    ),
+    Checkpoint("That change of m raises line 1 and lowers line 2", True, True),
+    Checkpoint(
+        "Real power moves through the link in that case",
+        True,
+        False,
+        reason="Both converters inject in quadrature, which takes no real power.",
+    ),
+)
+
+_OPEN_LOOP = section(
+    "Between two stiff buses: open loop",
+    *(
+        row
+        for level in ("switching", "phasor")
+        for row in (
+            Checkpoint(f"Open loop, {level}: injected V", None, 1090.0, 0.1),
+            Checkpoint(f"Open loop, {level}: MW + j Mvar", None, 127.13 - 51.25j, 0.01),
+            Checkpoint(f"Open loop, {level}: MW into the link", None, -0.803, 0.002),
+        )
+    ),
+    Checkpoint("Open loop, switching: current THD (%)", None, 0.85, 0.01),
+)
+
+# Each quantity has its tolerance, and its value at the end of each of the four seconds.
+_STEPS = {
+    "line 1 MW + j Mvar": (0.1, 61.21 - 20.57j, 41.13 - 12.88j, 63.30 - 12.79j, 57.34 - 27.50j),
+    "line 2 MW + j Mvar": (0.1, 126.25 - 52.95j, 126.25 - 52.96j, 121.47 - 59.58j, 129.23 - 45.71j),
+    "master's m": (1e-4, 0.5644, 0.8789, 0.5949, 0.5859),
+    "MW into the link": (0.002, (-0.001, 0.191), (-0.001, 0.192), (-4.171, 4.361), (4.044, -3.854)),
+    "current THD (%)": (0.01, (1.95, 0.85), (3.84, 0.85), (2.01, 0.86), (2.02, 0.85)),
+    "range of the link (V)": (1, (6113, 6167), (6117, 6188), (5710, 6197), (6166, 6960)),
+    "impedance within 2 % after (s)": (0.01, 0.09, 0.07, 0.08, 0.12),
+    "loss of the link (MW)": (1e-4, 0.1901, 0.1901, 0.1901, 0.1901),
+    "settled link (V)": (0.1, 6166.0, 6166.0, 6166.0, 6166.0),
+    "ripple of the link (V)": (0.5, 35.5, 35.5, 35.5, 35.5),
+}
+_IPFC = section(
+    "Between two stiff buses: the IPFC under four impedance references",
+    *(
+        Checkpoint(f"Reference {k + 1}: {name}", None, values[k], within)  # type: ignore[arg-type]
+        for k in range(4)
+        for name, (within, *values) in _STEPS.items()
+    ),
+    Checkpoint("The link is back within 1 % in 0.3 s", None, True),
+    Checkpoint("Settled flows, largest gap between levels (MVA)", None, 0.0, 0.1),
+    Checkpoint("Largest gap of the averaged level (MVA, V)", None, (0.01, 0.1), (0.005, 0.05)),
+    Checkpoint("Largest gap of the phasor level (MVA, V)", None, (2.7, 33.0), (0.1, 1.0)),
+    Checkpoint("Link without its regulator, at 0.1 and 0.2 s (V)", None, (4736, 2595), 2),
+)
+
+_SWING = section(
+    "Between two stiff buses: response at swing frequencies",
+    *unpublished(
+        "MW at {} Hz, {}",
+        {
+            (1, "switching"): polar(5.923, -4.6),
+            (1, "phasor"): polar(5.919, -3.6),
+            (2, "switching"): polar(5.945, -9.6),
+            (2, "phasor"): polar(5.923, -7.6),
+            (5, "switching"): polar(5.791, -24.5),
+            (5, "phasor"): polar(5.734, -18.8),
+        },
+        Tolerance(0.002, degrees=0.1),
+    ),
+)
+
+CHECKPOINTS = (*_MODULATOR, *_PAPER, *_OPEN_LOOP, *_IPFC, *_SWING)
