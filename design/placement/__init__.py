@@ -1,0 +1,1 @@
+"""Which device, where, on which signal and how large."""

@@ -1,0 +1,145 @@
+"""One scenario's linear model with an ideal device at every site, and what it says of each loop."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...plant.linear import LinearModel
+from ...plant.modelling.trace import Floats
+from ...plant.modes import Mode
+from ...plant.network import Complexes
+from ...plant.powerflow import PowerFlow
+from .sites import Site
+
+IDEAL_INPUTS = {
+    "pss": "vs",
+    "svc": "susceptance",
+    "statcom": "shunt-current",
+    "tcsc": "reactance",
+    "sssc": "series-voltage",
+    "upfc": "quadrature-voltage",
+}
+NO_CURRENT = 1e-6
+_MOST_RIVALS = 60
+_COLUMNS_AT_ONCE = 32
+
+
+class Loop(NamedTuple):
+    """A device at a site, fed by a signal."""
+
+    site: Site
+    signal: str
+
+
+class Readings(NamedTuple):
+    """Arrays with a row for each loop and a column for each mode."""
+
+    controllability: Complexes
+    residues: Complexes
+    selectivity: Floats
+
+
+class Survey:
+    """All loops in one scenario. Nothing dense is formed that grows with sites times states."""
+
+    def __init__(self, flow: PowerFlow, loops: Sequence[Loop]) -> None:
+        self.flow = flow
+        self._currents = flow.network.series_currents(flow.voltages, flow.drops)
+        sites = _numbered([loop.site for loop in loops])
+        signals = _numbered([loop.signal for loop in loops])
+        self._site = np.array([sites[loop.site] for loop in loops])
+        self._signal = np.array([signals[loop.signal] for loop in loops])
+        parts = [(k, *part) for site, k in sites.items() for part in self._probes(site).items()]
+        columns, names, weights = zip(*parts, strict=True)
+        probes = _numbered(names)
+        where = ([probes[name] for name in names], columns)
+        self._weights = sparse.csc_array((weights, where), shape=(len(probes), len(sites)))
+        self.model = LinearModel(flow, probes, signals)
+        # The magnitude of a current that is zero has no slope.
+        magnitude = np.array([name.partition("[")[0].endswith("current") for name in signals])
+        self._defined = ~magnitude | (abs(self.model.outputs_at_rest) > NO_CURRENT)
+
+    def read(self, targets: Sequence[Mode], others: Sequence[Mode]) -> Readings:
+        """The residues of the target modes, and how far each stands out from the `others`."""
+        modes = [*targets, *(mode for mode in others[:_MOST_RIVALS] if mode not in targets)]
+        driven = self._weights.T @ self.model.excite(np.array([mode.left for mode in modes])).T
+        seen = self.model.observe(np.array([mode.right for mode in modes]).T)
+        seen *= self._defined[:, None]
+        count, poles = len(targets), np.array([mode.eigenvalue for mode in modes])
+        controllability = driven[:, :count][self._site]
+        residues = controllability * seen[:, :count][self._signal]
+
+        at = poles[:count]
+        nearness = 1 / np.maximum(abs(poles[:, None] - at), 0.05 * abs(at))
+        nearness[np.arange(count), np.arange(count)] = 0
+        nearness += 1 / abs(poles.conj()[:, None] - at)
+        rest = (abs(driven)[self._site] * abs(seen)[self._signal]) @ nearness
+        rest += abs(self.feedthrough)[:, None]
+        return Readings(controllability, residues, abs(residues / at) / np.maximum(rest, 1e-300))
+
+    @cached_property
+    def feedthrough(self) -> Floats:
+        """The entry of D that belongs to each loop."""
+        model, n = self.model, self.model.nstates
+        factors = splu(model.jacobian[n:, n:].tocsc())
+        drives = (model.input_map.tocsr()[n:] @ self._weights).tocsc()
+        outputs, values = model.output_map[:, n:].tocsr(), np.zeros(len(self._site))
+        for first in range(0, drives.shape[1], _COLUMNS_AT_ONCE):
+            solved = factors.solve(drives[:, first : first + _COLUMNS_AT_ONCE].toarray())
+            loops = np.flatnonzero(self._site // _COLUMNS_AT_ONCE == first // _COLUMNS_AT_ONCE)
+            picked = outputs[self._signal[loops]].tocoo()
+            entries = picked.data * solved[picked.col, self._site[loops][picked.row] - first]
+            values[loops] = -np.bincount(picked.row, entries, len(loops))
+        return np.asarray(values * self._defined[self._signal])
+
+    def ports(self, loop: int) -> tuple[Any, Any]:
+        """A loop's sparse input column and output row, beside the model's `jacobian`."""
+        column = self.model.input_map @ self._weights[:, [self._site[loop]]]
+        return column, self.model.output_map[[self._signal[loop]]]
+
+    def output_row(self, loop: int) -> Floats:
+        """A loop's row of C. For small models only, since it forms all of C."""
+        return self.model.C[[self._signal[loop]]]
+
+    def current(self, branch: str) -> complex:
+        """The series current (pu) of a branch, away from the bus named first."""
+        end = self.flow.case.sites.branch(branch)
+        return complex(self._currents[end.position]) * (-1 if end.reverse else 1)
+
+    def is_idle(self, branch: str) -> bool:
+        """Whether a branch carries no current: it is open, or leads to a dead end."""
+        return abs(self.current(branch)) < NO_CURRENT
+
+    def _probes(self, site: Site) -> Mapping[str, float]:
+        """The ideal inputs, with their weights, that make one pu of the device's output."""
+        if site.device == "ipfc":
+            return self._interline_probes(site)
+        # An SSSC takes its angle from the line current, so it needs one.
+        idle = site.device == "sssc" and self.is_idle(site.name)
+        return {f"{IDEAL_INPUTS[site.device]}[{site.name}]": float(not idle)}
+
+    def _interline_probes(self, site: Site) -> Mapping[str, float]:
+        """The master's quadrature voltage, and the voltage with which the slave returns its power.
+
+        The larger of the two is 1 pu, or a slave with little current would seem very strong.
+        """
+        master, slave = site.branches
+        voltage = self.flow.voltage(site.bus)
+        first, second = (self.current(b) * abs(voltage) / voltage for b in site.branches)
+        drop, scale = 0j, 0.0
+        if not self.is_idle(slave):
+            drop = first.imag / second.conjugate()
+            scale = 1 / max(1.0, abs(drop))
+        return {
+            f"quadrature-voltage[{master}]": scale,
+            f"in-phase-voltage[{slave}]": scale * drop.real,
+            f"quadrature-voltage[{slave}]": -scale * drop.imag,
+        }
+
+
+def _numbered(items: Sequence[Any]) -> dict[Any, int]:
+    return {item: k for k, item in enumerate(dict.fromkeys(items))}
