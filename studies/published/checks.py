@@ -143,10 +143,10 @@ class Check(Checkpoint):
     def _within_recomputed(self) -> Within:
         return self.tolerance if self.recomputed_tolerance is None else self.recomputed_tolerance
 
-    def text(self, value: Quantity | None) -> str:
+    def text(self, value: Quantity | None) -> str | None:
         """One of its values as a table shows it."""
         if value is None:
-            return "none"
+            return None
         parts = value if isinstance(value, tuple) else (value,)
         angular = any(t.degrees is not None for t in _tolerances(self._within_recomputed))
         return ", ".join(_scalar_text(part, angular) for part in parts)

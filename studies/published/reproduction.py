@@ -1,14 +1,23 @@
 """Computing the published studies afresh, and judging them against their checkpoints."""
 
 import importlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ...plant.errors import InputError, suggest
-from .checks import VERDICTS, Check, Findings, judge
+from ..provenance import header
+from ..report import Block, Chart, Report, Section, Table
+from ..result import Result
+from .checks import UNPUBLISHED, VERDICTS, Check, Findings, judge
 
 PUBLISHED_STUDIES = ("ipfc", "placement", "upfc-mpc", "series-compensation", "switching-level")
 """Each is a module of this folder with TITLE, SOURCE, DATA, CHECKPOINTS and `run(data)`."""
+_LEGEND = (
+    "A check matches if it is within tolerance of the published value. It is differs-explained if "
+    "it is within tolerance of the value that an independent program recomputed, and the source "
+    "either errs or gives no figure. All else fails."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +32,7 @@ class ReproducedStudy:
 
 
 @dataclass(frozen=True, eq=False)
-class Reproduction:
+class Reproduction(Result):
     """The outcome of `reproduce`."""
 
     studies: tuple[ReproducedStudy, ...]
@@ -43,6 +52,7 @@ class Reproduction:
 
     def to_dict(self) -> dict[str, Any]:
         return {
+            **header(),
             "passed": self.passed,
             "studies": [
                 {"name": s.name, "title": s.title, "source": s.source, **_counts(s)}
@@ -51,17 +61,38 @@ class Reproduction:
             "checks": [check.to_dict() for check in self.checks],
         }
 
+    def report(self) -> Report:
+        rows = [[study.name, len(study.checks), *_counts(study).values()] for study in self.studies]
+        columns = ("study", "checks", *VERDICTS, "with no published figure")
+        summary: list[Block] = [Table("Verdicts", columns, rows, _LEGEND)]
+        if self.failures:
+            summary.append(_table("Failed checks", self.failures, with_study=True))
+        alone = len(self.studies) == 1
+        sections = [Section("Summary", summary), *(_section(s, alone) for s in self.studies)]
+        verdict = f"{len(self.failures) or 'None'} of the {len(self.checks)} checks failed."
+        return Report("Published studies, computed afresh", verdict, sections, self.passed)
 
-def reproduce(name: str | None = None, data: Any = None) -> Reproduction:
-    """Compute one published study, or all of them. `data` replaces that one study's `DATA`."""
-    if name is None:
-        if data is not None:
-            raise InputError("Other data belong to one study; name it.")
-        return Reproduction(tuple(_reproduced(study, None) for study in PUBLISHED_STUDIES))
-    if name not in PUBLISHED_STUDIES:
+
+def reproduce(
+    name: str | None = None,
+    data: Any = None,
+    progress: Callable[[str, float | None], None] | None = None,
+) -> Reproduction:
+    """Compute one published study, or all of them. `data` replaces that one study's `DATA`.
+
+    `progress` is told of each study as it begins, with the fraction that is finished.
+    """
+    if name is None and data is not None:
+        raise InputError("Other data belong to one study; name it.")
+    if name is not None and name not in PUBLISHED_STUDIES:
         hint = suggest(name, PUBLISHED_STUDIES)
         raise InputError(f"There is no published study called '{name}'. {hint}")
-    return Reproduction((_reproduced(name, data),))
+    names, studies = PUBLISHED_STUDIES if name is None else (name,), []
+    for done, study in enumerate(names):
+        if progress:
+            progress(f"Computing {study}", done / len(names))
+        studies.append(_reproduced(study, data))
+    return Reproduction(tuple(studies))
 
 
 def _reproduced(name: str, data: Any) -> ReproducedStudy:
@@ -73,4 +104,33 @@ def _reproduced(name: str, data: Any) -> ReproducedStudy:
 
 def _counts(study: ReproducedStudy) -> dict[str, int]:
     verdicts = [check.verdict for check in study.checks]
-    return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+    unpublished = sum(check.published is None for check in study.checks)
+    return {verdict: verdicts.count(verdict) for verdict in VERDICTS} | {"unpublished": unpublished}
+
+
+def _section(study: ReproducedStudy, in_terminal: bool) -> Section:
+    blocks: list[Block] = [f"Source: {study.source}."]
+    for title in dict.fromkeys(check.section for check in study.checks):
+        blocks.append(_table(title, [check for check in study.checks if check.section == title]))
+    for title, rows in study.findings.tables.items():
+        columns = list(dict.fromkeys(key for row in rows for key in row))
+        blocks.append(Table(title, columns, [[row.get(key) for key in columns] for row in rows]))
+    blocks += [Chart(title, draw) for title, draw in study.findings.figures.items()]
+    return Section(f"{study.title} ({study.name})", blocks, detail=not in_terminal)
+
+
+def _table(title: str, checks: Sequence[Check], with_study: bool = False) -> Table:
+    """A table of checks, without the columns that would be empty."""
+    columns = {
+        "study": [check.study if with_study else None for check in checks],
+        "quantity": [check.quantity for check in checks],
+        "published": [check.text(check.published) for check in checks],
+        "recomputed": [check.text(check.recomputed) for check in checks],
+        "computed": [check.text(check.computed) or "no result" for check in checks],
+        "tolerance": [check.applied_tolerance for check in checks],
+        "verdict": [check.verdict for check in checks],
+        "reason": ["" if check.reason == UNPUBLISHED else check.reason for check in checks],
+    }
+    filled = {name: cells for name, cells in columns.items() if any(cells)}
+    note = "" if "published" in filled else "The source gives no figures for these."
+    return Table(title, list(filled), list(zip(*filled.values(), strict=True)), note)
