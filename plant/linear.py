@@ -76,15 +76,26 @@ class LinearModel:
             remove_useless_states=False,
         )
 
+    def apply(self, right: Any) -> Any:
+        """A @ right, for states in columns, without forming A."""
+        return (self.jacobian @ self._completed(right, 0.0))[: self.nstates]
+
     def observe(self, right: Any) -> Any:
         """C @ right, for states in columns, without forming C."""
         return self.output_map @ self._completed(right, 0.0)
 
     def excite(self, left: Any) -> Any:
         """left @ B, for left vectors in rows, without forming B."""
+        return (self.input_map.tocsr()[self.nstates :].T @ self._adjoint(left)).T
+
+    def excite_by_currents(self, left: Any) -> tuple[Any, Any]:
+        """The same for the real and for the imaginary current (pu) injected at each bus."""
+        currents = self._adjoint(left)[: 2 * len(self.system.case.buses)].T
+        return currents[:, 0::2], currents[:, 1::2]
+
+    def _adjoint(self, left: Any) -> Any:
         n = self.nstates
-        through = -self._solve(self.jacobian[:n, n:].T @ left.T, "T")
-        return (self.input_map.tocsr()[n:].T @ through).T
+        return -self._solve(self.jacobian[:n, n:].T @ left.T, "T")
 
     @cached_property
     def _by_state(self) -> Floats:
@@ -111,8 +122,8 @@ class LinearModel:
             return splu(self.jacobian[self.nstates :, self.nstates :].tocsc())
         except RuntimeError:
             raise NumericalError(
-                f"The algebraic equations of {self.system.case.name} are singular at rest. Look for "
-                "a controller whose gain times its signal's feed-through is 1, and give it a lag."
+                f"The algebraic equations of {self.system.case.name} are singular at rest. Look "
+                "for a controller whose gain times its signal's feed-through is 1; give it a lag."
             ) from None
 
 
