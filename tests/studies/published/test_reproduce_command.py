@@ -35,7 +35,7 @@ def test_a_failed_check_is_named_and_exits_with_1(monkeypatch):
 
 
 def test_an_unknown_name_exits_with_2_and_writes_nothing(tmp_path):
-    outcome = dampkit("upfc", "--out", tmp_path / "out")
+    outcome = dampkit("everything", "--out", tmp_path / "out")
     assert outcome.exit_code == 2
     assert "upfc-mpc" in outcome.stderr
     assert not (tmp_path / "out").exists()
