@@ -119,6 +119,10 @@ class Slopes(NamedTuple):
         """left[k] dM/dp right[k], with a row for each k and a column for each parameter."""
         return (self.owners @ (left[:, self.rows] * right[:, self.columns] * self.entries).T).T
 
+    def weighted(self, weights: Floats) -> Floats:
+        """The sum over all entries of dM/dp times `weights`, for each parameter."""
+        return self.owners @ (weights[self.rows, self.columns] * self.entries)
+
 
 class _Form(NamedTuple):
     """The entries of one block's M, and of its derivatives, as functions of the seed."""

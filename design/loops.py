@@ -158,11 +158,14 @@ class Loops:
         plants = (Plant(A, B * acting, heard * C, heard * D * acting) for A, B, C, D in self.plants)
         return replace(self, plants=tuple(plants))
 
-    def with_delay(self, delay: float, order: int = 1) -> "Loops":
-        """With a further delay (s) in every loop, as a Pade approximation of this order."""
+    def with_delay(self, delay: float, order: int = 1, only: str | None = None) -> "Loops":
+        """With a further delay (s) in every loop, or `only` in one, in Pade form of this order."""
         if delay == 0:
             return self
-        chosen = np.eye(self.plants[0].B.shape[1])[:, list(self.channels.values())]
+        if only is not None and only not in self.channels:
+            raise InputError(f"There is no loop '{only}'. {suggest(only, self.channels)}")
+        channels = [k for name, k in self.channels.items() if only in (None, name)]
+        chosen = np.eye(self.plants[0].B.shape[1])[:, channels]
         a, b, c, d = _pade(delay, order)
         Ad, Bd = np.kron(np.eye(chosen.shape[1]), a), np.kron(chosen.T, b)
         Cd, Dd = np.kron(chosen, c), np.eye(len(chosen)) + (d - 1) * chosen @ chosen.T

@@ -13,12 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..plant.modelling.trace import Floats
-from ..plant.modes import REFERENCE_ZERO
 from ..plant.network import Complexes
 from .loops import ClosedLoop, Loops
-
-_PER_DECADE = 30
-_ROUND_A_POLE = np.array([-3, -1.5, -0.8, -0.35, 0, 0.35, 0.8, 1.5, 3])
+from .sensitivity import Sensitivity, frequency_grid
 
 
 @dataclass(frozen=True)
@@ -94,14 +91,14 @@ def margins(loops: Loops) -> Margins:
         if not closed.stable:
             disks[s] = delays[s] = 0
         elif channels:
-            response = _Sensitivity(closed, channels)
+            response = _Sampled(closed, channels)
             for k in range(len(channels)):
                 disks[s, k] = 1 / _peak(response, k)
                 delays[s, k], crossings[s, k] = _delay(response, [k])
             disks[s, -1] = disks[s, :-1].min()
             delays[s, -1], crossings[s, -1] = delays[s, 0], crossings[s, 0]
             if len(channels) > 1:
-                known = 1 / min(disks[: s + 1, -1].min(), disks[s, -1]) if disks.all() else np.inf
+                known = 1 / disks[: s + 1, -1].min() if disks.all() else np.inf
                 disks[s, -1] = min(disks[s, -1], 1 / _structured_peak(response, known))
                 delays[s, -1], crossings[s, -1] = _delay(response, list(range(len(channels))))
 
@@ -119,47 +116,16 @@ def margins(loops: Loops) -> Margins:
     )
 
 
-def frequency_grid(poles: Complexes, per_decade: int = _PER_DECADE) -> Floats:
-    """Frequencies (rad/s) between which a response with these poles is smooth."""
-    sizes = abs(poles[abs(poles) >= REFERENCE_ZERO])
-    low = math.log10(max(sizes.min(initial=1.0) / 30, REFERENCE_ZERO))
-    high = math.log10(sizes.max(initial=1.0) * 100)
-    sharp = poles[(poles.imag > 0) & (abs(poles.real) * per_decade < 8 * poles.imag)]
-    near = (sharp.imag[:, None] + sharp.real[:, None] * _ROUND_A_POLE).ravel()
-    broad = np.logspace(low, high, math.ceil((high - low) * per_decade))
-    return np.unique(np.r_[broad, near[near > broad[0]]])
-
-
-class _Sensitivity:
-    """S(j omega) at the loops, from its partial fractions wherever those are accurate."""
+class _Sampled(Sensitivity):
+    """S together with its values on a grid that is fine enough to show every peak."""
 
     def __init__(self, closed: ClosedLoop, channels: list[int]) -> None:
-        self.A, self.B, self.C = closed.A, closed.B[:, channels], closed.C[channels]
-        self.D = closed.D[np.ix_(channels, channels)]
-        self.poles, vectors = np.linalg.eig(self.A)
-        self.omega = frequency_grid(self.poles)
-        self.fractions: tuple[Any, Any] | None = None
-        probes = np.quantile(self.omega, [0.0, 0.3, 0.6]) * 1.001
-        exact = self(probes)
-        try:
-            self.fractions = self.C @ vectors, np.linalg.solve(vectors, self.B)
-            if not abs(self(probes) - exact).max() < 1e-5:
-                self.fractions = None
-        except np.linalg.LinAlgError:
-            pass
+        super().__init__(closed, channels)
+        self.omega = frequency_grid(self.poles, 30)
         self.values = self(self.omega)
 
-    def __call__(self, omega: Any, loops: Any = slice(None)) -> Complexes:
-        s, direct = 1j * np.atleast_1d(omega), self.D[loops][:, loops]
-        if self.fractions is None:
-            unit = np.eye(len(self.A))
-            states = [np.linalg.solve(point * unit - self.A, self.B[:, loops]) for point in s]
-            return self.C[loops] @ np.array(states) + direct
-        seen, excited = self.fractions
-        return (seen[loops] / (s[:, None, None] - self.poles)) @ excited[:, loops] + direct
 
-
-def _peak(response: _Sensitivity, k: int) -> float:
+def _peak(response: _Sampled, k: int) -> float:
     """The largest |S - 1/2| of one loop."""
     omega, heights = response.omega, abs(response.values[:, k, k] - 0.5)
     peak = max(heights.max(), abs(response.D[k, k] - 0.5), 1e-12)
@@ -177,7 +143,7 @@ def _peak(response: _Sensitivity, k: int) -> float:
     return float(peak)
 
 
-def _structured_peak(response: _Sensitivity, known: float) -> float:
+def _structured_peak(response: _Sampled, known: float) -> float:
     """An upper bound of the largest structured singular value of S - I/2, by diagonal scaling.
 
     Frequencies that cannot exceed the peak that is already `known` are not refined.
@@ -187,7 +153,7 @@ def _structured_peak(response: _Sensitivity, known: float) -> float:
     scales = _balancing(matrices)
     bounds = _scaled_norms(matrices, scales)
     peak, top = 0.0, 0
-    while bounds.max() > max(peak, known * (1 - 0.02)):
+    while bounds.max() > max(peak, 0.98 * known):
         k = int(bounds.argmax())
         value, scale = _least_norm(matrices[k], scales[k])
         if value > peak:
@@ -231,7 +197,7 @@ def _least_norm(matrix: Complexes, start: Floats) -> tuple[float, Floats]:
     return math.exp(found.fun), found.x
 
 
-def _delay(response: _Sensitivity, loops: list[int]) -> tuple[float, float]:
+def _delay(response: _Sampled, loops: list[int]) -> tuple[float, float]:
     """The least delay, alike in these loops, that puts a pole on the axis, and its frequency.
 
     An eigenvalue L = 1 - 1/s of the loop gain has modulus 1 where that of S has Re s = 1/2.

@@ -1,0 +1,237 @@
+"""The objective and the constraints of a tuning run, in the form that the optimisers take."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...optimizers import Minimax, Problem, Variable
+from ...plant.errors import NumericalError
+from ...plant.modelling.trace import Floats
+from ...plant.modes import REFERENCE_ZERO, damping_ratios
+from ..blocks import Realisation
+from ..loops import Loops
+from .measures import Measures, Rows, effort
+from .selection import Cap
+from .settings import TRANSIENT_OBJECTIVES, TuningSettings
+from .shapes import shape_of
+
+DECAY, CAP, DAMPING = "decay", "cap", "min_damping"
+DISK, DELAY, SYNCHRONISM = "min_disk_margin", "min_delay_margin", "synchronism"
+TOLERANCE = 1e-9
+_MOST_PIECES = 150
+_FAR = 1e6
+
+
+class _Slowest(NamedTuple):
+    """Of one scenario: how many reference zeros it has, and limits on its largest real parts."""
+
+    zeros: int
+    limits: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Criteria:
+    """Scores values of the parameters in `bounds`, in that order.
+
+    `delayed` names the loops that must stand the delay alone; None stands for all at once.
+    `transient` gives, for one candidate, the integrals by name and the shortfall of synchronism.
+    """
+
+    loops: Loops
+    settings: TuningSettings
+    bounds: Mapping[str, tuple[float, float]]
+    caps: Sequence[Cap]
+    delayed: tuple[str | None, ...] = (None,)
+    transient: Callable[[Mapping[str, float]], tuple[Mapping[str, float], float]] | None = None
+
+    @cached_property
+    def constraints(self) -> tuple[str, ...]:
+        """The names of the constraints in force."""
+        names = [DECAY, CAP] if self.caps else [DECAY]
+        names += [name for name in (DAMPING, DISK, DELAY) if getattr(self.settings, name)]
+        return (*names, SYNCHRONISM) if self.transient else tuple(names)
+
+    def problem(self, variables: Sequence[Variable]) -> Problem:
+        """For `minimize`."""
+        logs = np.array([v.log for v in variables])
+        return Problem(
+            variables,
+            self.evaluate,
+            self.constraints,
+            None if self.transient else _Gradients(self, logs),
+            self.capped,
+            (NumericalError,),
+            TOLERANCE,
+            self.settings.with_(budget=None).model_dump_json(),
+        )
+
+    def evaluate(self, population: Floats) -> tuple[Floats, Floats]:
+        """The cost of each candidate, and by how much it exceeds each constraint."""
+        costs, excesses = [], []
+        for values in population:
+            pieces, constraints = self.rows(values, gradients=False)
+            cost, excess = pieces.values.max(), [rows.values.max() for rows in constraints.values()]
+            if self.transient is not None:
+                integrals, shortfall = dict.fromkeys(TRANSIENT_OBJECTIVES, _FAR), 1.0
+                if excess[0] <= self.settings.decay:  # What is unstable is not worth simulating.
+                    found, shortfall = self.transient(dict(zip(self.bounds, values, strict=True)))
+                    integrals.update(found)
+                cost += sum(w * integrals.get(k, 0.0) for k, w in self.settings.weights.items())
+                excess.append(shortfall)
+            costs.append(cost)
+            excesses.append(excess)
+        return np.array(costs), np.array(excesses)
+
+    def capped(self, population: Floats) -> Floats:
+        """The candidates, with each gain lowered as far as its cap needs."""
+        population = np.array(population, dtype=float)
+        for values in population:
+            excesses = self._caps(values, False).values
+            for cap, excess in zip(self.caps, excesses, strict=True):
+                if excess > 0 and cap.gain in self._positions:
+                    values[self._positions[cap.gain]] *= np.exp(-excess - 1e-12)
+        return population
+
+    def measures(self, values: Floats, gradients: bool) -> list[Measures]:
+        """One candidate in each scenario."""
+        return self._measured(self.loops, *self._controllers(values, gradients))
+
+    def rows(self, values: Floats, gradients: bool) -> tuple[Rows, dict[str, Rows]]:
+        """Pieces whose largest is the linear model's cost, and the constraints, met up to zero."""
+        settings, weights = self.settings, self.settings.weights
+        matrices, slopes = self._controllers(values, gradients)
+        scenarios = self._measured(self.loops, matrices, slopes)
+
+        def everywhere(measure: Callable[[Measures], Rows]) -> Rows:
+            return Rows.stacked([measure(scenario) for scenario in scenarios])
+
+        channels = list(self.loops.channels.values())
+        damping = everywhere(lambda scenario: scenario.damping(4 * len(self.loops.blocks) + 2))
+        if settings.min_disk_margin or "margin" in weights:
+            disks = everywhere(lambda scenario: scenario.disks(channels, self._band_edges))
+        terms = {
+            "damping": lambda: damping.scaled(-1),
+            "margin": lambda: disks.scaled(-1),
+            "effort": lambda: effort(matrices[0], slopes[0], self._effort_weights),
+            "sector": lambda: everywhere(
+                lambda scenario: scenario.sector(settings.sector_damping, settings.sector_decay)
+            ),
+        }
+        parts = [terms[name]().scaled(weight) for name, weight in weights.items() if name in terms]
+        pieces = parts[0] if parts else Rows(np.zeros(1), np.empty((1, 0)))
+        for part in parts[1:]:
+            pieces = _sum(pieces, part)
+
+        slowest = zip(scenarios, self._slowest, strict=True)
+        decays = [s.real_parts(len(limits)).scaled(1, -limits) for s, (_, limits) in slowest]
+        constraints = {DECAY: Rows.stacked(decays)}
+        if self.caps:
+            constraints[CAP] = self._caps(values, gradients)
+        if settings.min_damping:
+            constraints[DAMPING] = damping.scaled(-1, settings.min_damping)
+        if settings.min_disk_margin:
+            constraints[DISK] = disks.scaled(-1, settings.min_disk_margin)
+        if settings.min_delay_margin:
+            late = [m for loops in self._late for m in self._measured(loops, matrices, slopes)]
+            constraints[DELAY] = Rows.stacked([m.damping(4).scaled(-1) for m in late])
+        return pieces, constraints
+
+    @cached_property
+    def insets(self) -> dict[str, Floats | float]:
+        """How far inside each constraint the refinement aims, so that rounding stays within it."""
+        limits = np.concatenate([slowest.limits for slowest in self._slowest])
+        return {DECAY: -0.004 * limits, CAP: 0.0, DAMPING: 5e-5, DISK: 1e-3, DELAY: 1e-3}
+
+    def _controllers(self, values: Floats, gradients: bool) -> tuple[Floats, Sequence]:
+        realisation = self._realisation
+        slopes = realisation.slopes(values) if gradients else [None] * realisation.scenarios
+        return realisation.matrices(values), slopes
+
+    def _measured(self, loops: Loops, matrices: Floats, slopes: Sequence) -> list[Measures]:
+        zeros = (slowest.zeros for slowest in self._slowest)
+        return list(map(Measures, loops.plants, matrices, slopes, zeros))
+
+    def _caps(self, values: Floats, gradients: bool) -> Rows:
+        offsets, powers = self._cap_table
+        safe = np.where(values == 0, 1e-300, values)
+        slopes = powers / safe if gradients else np.empty((len(powers), 0))
+        return Rows(offsets + powers @ np.log(abs(safe)), slopes)
+
+    @cached_property
+    def _cap_table(self) -> tuple[Floats, Floats]:
+        powers = [[cap.powers.get(path, 0) for path in self.bounds] for cap in self.caps]
+        table = np.reshape(powers, (len(self.caps), len(self.bounds))).astype(float)
+        return np.array([cap.offset for cap in self.caps]), table
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {path: k for k, path in enumerate(self.bounds)}
+
+    @cached_property
+    def _realisation(self) -> Realisation:
+        return self.loops.realisation(list(self.bounds))
+
+    @cached_property
+    def _late(self) -> list[Loops]:
+        delay = self.settings.min_delay_margin or 0.0
+        return [self.loops.with_delay(1.002 * delay, 4, only) for only in self.delayed]
+
+    @cached_property
+    def _band_edges(self) -> Floats:
+        """Peaks that compete must lie in different bands, or the constraint has a kink."""
+        return np.geomspace(1.0, 20.0, int(np.clip(40 // max(len(self.loops.channels), 1), 5, 14)))
+
+    @cached_property
+    def _slowest(self) -> list[_Slowest]:
+        decay, found = max(self.settings.decay, 1e-6), []
+        for closed in self.loops.without(*self.loops.channels).closed:
+            poles = closed.eigenvalues
+            moving = poles[abs(poles) >= REFERENCE_ZERO]
+            slow = moving[(moving.real > -2 * decay) & (damping_ratios(moving) > 0.5)]
+            limits = np.r_[np.sort(slow.real)[::-1] / 2, np.full(3, -decay)]
+            found.append(_Slowest(len(poles) - len(moving), limits))
+        return found
+
+    @cached_property
+    def _effort_weights(self) -> Floats:
+        """Each loop's gain counts as a share of the largest that its bounds allow."""
+        weights = []
+        for block in self.loops.blocks:
+            shape = shape_of(block.model)
+            ranges = (
+                self.bounds.get(f"{block.name}.{g}", [getattr(block.model, g)]) for g in shape.gains
+            )
+            largest = shape.factor * max((abs(end) for ends in ranges for end in ends), default=0)
+            weights += [(name in block.loops) / (largest or 1.0) for name in block.outputs]
+        return np.array(weights)
+
+
+@dataclass(frozen=True, eq=False)
+class _Gradients:
+    """The minimax description, with gradients by ln|value| for the logarithmic variables."""
+
+    criteria: Criteria
+    logs: Floats
+
+    def __call__(self, values: Floats) -> Minimax:
+        pieces, constraints = self.criteria.rows(values, gradients=True)
+        rows, scale = Rows.stacked(list(constraints.values())), np.where(self.logs, values, 1.0)
+        insets = self.criteria.insets
+        margin = [np.broadcast_to(insets[k], len(c.values)) for k, c in constraints.items()]
+        return Minimax(
+            pieces.values,
+            pieces.gradients * scale,
+            rows.values,
+            rows.gradients * scale,
+            np.concatenate(margin),
+        )
+
+
+def _sum(first: Rows, second: Rows) -> Rows:
+    """The sum of two maxima is the maximum over the sums of all pairs."""
+    totals = first.values[:, None] + second.values
+    i, j = np.unravel_index(np.argsort(-totals, axis=None)[:_MOST_PIECES], totals.shape)
+    return Rows(totals[i, j], first.gradients[i] + second.gradients[j])

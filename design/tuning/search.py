@@ -1,0 +1,287 @@
+"""A tuning run: the start, the signs, the search, the trade of surplus damping, and rounding."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...optimizers import Executor, Problem, ProblemError, Progress, Result, minimize
+from ...optimizers.executors import one_blas_thread
+from ...optimizers.scoring import Score, repaired, score
+from ...plant.case import Case, Scenario
+from ...plant.errors import InputError
+from ...plant.modelling.trace import Floats
+from ...plant.simulation.events import Event
+from ..loops import Loops, open_loops
+from ..margins import margins
+from .criteria import Criteria
+from .result import Tuned
+from .rounding import roundings
+from .selection import Selection, select, variable
+from .settings import TuningSettings
+from .start import compensated, residues
+from .verdict import judge
+
+Bounds = Mapping[str, tuple[float, float]]
+_MOST_SIGN_TRIALS = 3
+
+
+def tune(
+    case: Case | Loops,
+    settings: TuningSettings | None = None,
+    *,
+    scenarios: Iterable[str | Scenario] | None = None,
+    disturbances: Sequence[Sequence[Event]] | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    progress: Callable[[Progress], object] | None = None,
+) -> Tuned:
+    """Tune the controllers of a case over its scenarios. The same seed gives the same result.
+
+    A controller may begin with K = 0 and without stages. One that has settings also starts the
+    search from them. In place of a case, give `open_loops(plants, controllers)` to tune on any
+    state-space models.
+
+    `disturbances` are the runs, each a list of events, of the objectives `itae`, `ise` and `iae`.
+    `executor`, `checkpoint`, `resume` and `progress` are those of `dampkit.optimizers.minimize`.
+    Constraints that cannot be met give a result whose `feasible` is False.
+    """
+    settings = settings or TuningSettings()
+    conditions = None if scenarios is None else list(scenarios)
+    if isinstance(case, Loops) and (settings.is_transient or conditions is not None):
+        raise InputError("Scenarios and objectives from simulation need a case, not linear models.")
+    try:
+        with one_blas_thread():
+            selection = select(case if isinstance(case, Case) else case.models, settings)
+            complete = case.with_values(selection.placeholders)
+            if isinstance(complete, Case):
+                loops = open_loops(complete, selection.models, conditions, executor=executor)
+            else:
+                loops = complete
+            search = _Search(loops, selection, settings, seed, executor, progress)
+            values = search.run(checkpoint, resume)
+            return search.result(values, case, conditions)
+    except ProblemError as error:
+        raise InputError(str(error)) from None
+
+
+class _Search:
+    """Keeps one count of evaluations and one history over the several calls of the optimiser."""
+
+    def __init__(
+        self,
+        loops: Loops,
+        selection: Selection,
+        settings: TuningSettings,
+        seed: int,
+        executor: Executor | None,
+        progress: Callable[[Progress], object] | None,
+    ) -> None:
+        if not loops.channels and (
+            settings.min_disk_margin
+            or settings.min_delay_margin
+            or {"margin", "effort"} & settings.weights.keys()
+            or (settings.enough and settings.prefer != "stop")
+        ):
+            raise InputError("Margins and effort belong to controllers and stabilisers; tune one.")
+        self.loops, self.selection, self.settings = loops, selection, settings
+        self.seed, self.executor, self.progress = seed, executor, progress
+        self.residues = residues(loops, selection, selection.gains) if selection.gains else {}
+        self.bounds = selection.bounds({p: r.useful_gain for p, r in self.residues.items()})
+        self.criteria = Criteria(loops, settings, self.bounds, selection.caps(self.bounds))
+        self.spent, self.history = 0, list[Progress]()
+        self.for_rounding = int(np.clip(settings.evaluations // 40, 1, 12))
+
+    @property
+    def left(self) -> int:
+        return self.settings.evaluations - self.for_rounding - self.spent
+
+    def run(self, checkpoint: Any, resume: bool) -> dict[str, float]:
+        settings, criteria = self.settings, self.criteria
+        signed, starts = self._signs()
+        several = len(self.loops.channels) > 1
+        kept = self.left // 4 if settings.min_delay_margin and several else 0
+        found = self._minimize(
+            self._problem(criteria, signed),
+            settings.optimizer,
+            self.left - kept,
+            starts,
+            target=self._target,
+            checkpoint=checkpoint,
+            resume=resume,
+        )
+        best = np.array(found.x)
+        if settings.enough and found.feasible and -found.cost >= settings.enough:
+            criteria = replace(criteria, settings=self._held())
+            if settings.prefer != "stop" and self.left > 5:
+                problem = self._problem(criteria, signed)
+                best = np.array(self._minimize(problem, "sqp", self.left - kept, [best], False).x)
+        if kept:
+            criteria, best = self._delay_each(criteria, signed, best)
+        return dict(zip(self.bounds, self._round(criteria, signed, best).tolist(), strict=True))
+
+    def result(self, values: dict[str, float], case: Case | Loops, conditions: Any) -> Tuned:
+        tuned = case.with_values(values) if isinstance(case, Case) else None
+        loops = self.loops.with_values(values)
+        if tuned is not None and not all(block.loops for block in loops.blocks):
+            # The parameter of an exciter or a device might have moved the operating point.
+            loops = open_loops(tuned, loops.models, conditions, executor=self.executor)
+        verdict = judge(replace(self.criteria, loops=loops), np.array(list(values.values())))
+        self._report(Progress(self.spent, verdict.cost, not verdict.unmet, "rounding"))
+        return Tuned(
+            values=values,
+            bounds=self.bounds,
+            worst_damping=loops.worst_damping,
+            stable=loops.stable,
+            cost=verdict.cost,
+            effort=verdict.effort,
+            unmet=verdict.unmet,
+            evaluations=self.spent,
+            history=tuple(self.history),
+            seed=self.seed,
+            settings=self.settings,
+            loops=loops,
+            warnings=loops.warnings,
+            _case=tuned,
+        )
+
+    @property
+    def _target(self) -> float | None:
+        return -1.01 * self.settings.enough if self.settings.enough else None
+
+    def _held(self) -> TuningSettings:
+        """The settings once the damping is enough."""
+        settings = self.settings
+        objective = {"least-gain": "effort", "best-margin": "margin", "stop": "damping"}
+        floor = max(settings.enough or 0, settings.min_damping or 0)
+        return settings.with_(enough=None, min_damping=floor, objective=objective[settings.prefer])
+
+    def _problem(self, criteria: Criteria, signed: Bounds) -> Problem:
+        gains = self.selection.gains
+        return criteria.problem([variable(p, *ends, p in gains) for p, ends in signed.items()])
+
+    def _signs(self) -> tuple[Bounds, list[Floats]]:
+        """Bounds in which each gain has one sign, and the starts within them.
+
+        The sign that needs less compensation is tried against the other by a short search.
+        """
+        present, signed = self.selection.present, dict(self.bounds)
+        open_ = [path for path in self.residues if signed[path][0] < 0 < signed[path][1]]
+
+        def half(path: str, positive: bool) -> dict[str, tuple[float, float]]:
+            return {path: (0.0, self.bounds[path][1]) if positive else (self.bounds[path][0], 0.0)}
+
+        for path in open_:
+            easier = abs(self.residues[path].phase) <= math.pi / 2
+            signed |= half(path, present[path] > 0 if present[path] else easier)
+        open_.sort(key=lambda p: (bool(present[p]), abs(math.cos(self.residues[p].phase))))
+        trials = open_[:_MOST_SIGN_TRIALS]
+        allowance = min(self.left // (3 * (len(trials) + 1)), 30 + 2 * len(signed)) if trials else 0
+        rank, starts = self._trial(signed, allowance)
+        for path in trials:
+            flipped = signed | half(path, signed[path][1] <= 0)
+            other, its_starts = self._trial(flipped, allowance)
+            if other < rank:
+                signed, rank, starts = flipped, other, its_starts
+        return signed, starts
+
+    def _trial(self, signed: Bounds, allowance: int) -> tuple[tuple[float, float], list[Floats]]:
+        """The starts for these signs, and the rank that a short search from them reaches."""
+        criteria = self.criteria
+        if criteria.transient is not None:
+            linear = self.settings.with_(objective="damping")
+            criteria = replace(criteria, settings=linear, transient=None)
+        problem = self._problem(criteria, signed)
+        selection, steps = self.selection, int(np.clip(self.settings.evaluations // 25, 1, 10))
+        middle = problem.space.spread(np.full(len(signed), 0.5))
+        present = {p: v or m for (p, v), m in zip(selection.present.items(), middle, strict=True)}
+        idle = {path: name for path, name in selection.gains.items() if not selection.present[path]}
+        ladders = []
+        if self.residues:
+            ladders.append(compensated(selection, self.residues, signed, present, steps))
+        if not idle:
+            ladders.append(np.array([list(present.values())]))
+        elif len(idle) < len(selection.gains):
+            beside = residues(self.loops, selection, idle)
+            ladders.append(compensated(selection, beside, signed, present, steps))
+        ranked = [self._best(problem, repaired(problem, problem.space.clip(x))) for x in ladders]
+        ranked.sort(key=lambda pair: pair[0].rank)
+        rank, starts = ranked[0][0].rank, [values for _, values in ranked]
+        if allowance >= 8 and not ranked[0][0].failure:
+            found = self._minimize(problem, "sqp", allowance, starts[:1], False)
+            rank, starts[0] = (sum(found.unmet.values()), found.cost), np.array(found.x)
+        return rank, starts
+
+    def _delay_each(
+        self, criteria: Criteria, signed: Bounds, best: Floats
+    ) -> tuple[Criteria, Floats]:
+        """Refine again for the loops that, delayed alone, turn out not to have the margin."""
+        for rounds_left in (2, 1):
+            values = dict(zip(self.bounds, best.tolist(), strict=True))
+            found, least = (
+                margins(self.loops.with_values(values)),
+                self.settings.min_delay_margin or 0,
+            )
+            short = [name for name, margin in found.loops.items() if margin.delay_s < least]
+            short = [name for name in short if name not in criteria.delayed]
+            if not short or not found.stable or self.left < 5:
+                break
+            criteria = replace(criteria, delayed=(*criteria.delayed, *short))
+            method = "auto" if criteria.transient else "sqp"
+            problem, budget = (
+                self._problem(criteria, signed),
+                self.left - self.left // 4 * (rounds_left - 1),
+            )
+            best = np.array(self._minimize(problem, method, budget, [best], False).x)
+        return criteria, best
+
+    def _round(self, criteria: Criteria, signed: Bounds, best: Floats) -> Floats:
+        problem = self._problem(criteria, signed)
+        gains = np.array([path in self.selection.gains for path in signed])
+        candidates = np.array(list(roundings(problem, best, gains, 12)))
+        found, values = self._best(problem, candidates[: self.for_rounding])
+        if found.violation and self.for_rounding < len(candidates):
+            other, others = self._best(problem, candidates[self.for_rounding :])
+            return others if other.rank < found.rank else values
+        return values
+
+    def _best(self, problem: Problem, population: Floats) -> tuple[Score, Floats]:
+        self.spent += len(population)
+        return min(
+            zip(score(problem, population), population, strict=True), key=lambda s: s[0].rank
+        )
+
+    def _minimize(
+        self,
+        problem: Problem,
+        method: str,
+        budget: int,
+        starts: list[Floats],
+        recorded: bool = True,
+        **options: Any,
+    ) -> Result:
+        def report(step: Progress) -> None:
+            self._report(replace(step, evaluations=self.spent + step.evaluations))
+
+        found = minimize(
+            problem,
+            method,
+            seed=self.seed,
+            budget=max(budget, len(starts)),
+            starts=starts,
+            executor=self.executor,
+            progress=report if recorded else None,
+            **options,
+        )
+        self.spent += found.evaluations
+        return found
+
+    def _report(self, step: Progress) -> None:
+        self.history.append(step)
+        if self.progress is not None:
+            self.progress(step)
