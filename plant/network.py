@@ -59,6 +59,11 @@ class Network:
         rows, columns, values = self.entries(self.in_service)
         return sparse.csr_array((values, (rows, columns)), shape=(self.size, self.size))
 
+    def end_scales(self, branch: int, reverse: bool) -> tuple[complex, complex]:
+        """What turns the near and the far bus voltage into those across the series element."""
+        behind_tap = complex(1 / self.ratio[branch])
+        return (1.0, behind_tap) if reverse else (behind_tap, 1.0)
+
     def drop_injections(self, branch: int) -> tuple[complex, complex]:
         """The currents into its start and end bus that stand for a unit drop in a branch."""
         y = 1 / self.impedance[branch]

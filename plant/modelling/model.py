@@ -9,6 +9,7 @@ from pydantic import Field, model_serializer, model_validator
 from ..errors import suggest
 from ..values import Value
 from .builder import Builder
+from .steady import Steady
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -93,16 +94,33 @@ class Device(Model):
     """A FACTS device, in pu on the system base, named `kind[site]`.
 
     Its site is a bus, a branch from the end named first, or branches joined by `+`. It reads the
-    phasor `v` of that bus and the series currents `i1`, `i2`, ... of its branches. It injects at
-    that bus, and its insertions go into its branches in order. It is given what the power flow
-    found for it. The port `u` is its main damping input. If it has an output `active`, its
-    controllers are frozen while that is 0.
+    phasor `v` of that bus and, for its first branch, the series current `i1`, the far voltage
+    `far1` and the flag `closed1`; likewise for the others. It injects at that bus, and its
+    insertions go into its branches in order. It is given what its `steady_state` hands on. The
+    port `u` is its main damping input. If it has an output `active`, its controllers are frozen
+    while that is 0.
+
+    A set point beyond its limits is an error, unless `saturate` lets it rest on the limit.
     """
 
     placement_fields = frozenset({"site"})
     kind: ClassVar[str]
 
     site: str
+    saturate: bool = False
+
+    def steady_state(self, s: Steady) -> None:
+        """Declare its unknowns, equations and outputs in the power flow. By default it has none."""
+
+    @property
+    def rating(self) -> float | None:
+        """Its size in pu Mvar, summed over its converters; None if its fields leave that open."""
+        return None
+
+    @property
+    def modulation_range(self) -> tuple[float | None, float | None]:
+        """The lower and upper limit for a controller on the port `u`; None means no limit."""
+        return None, None
 
     @property
     def name(self) -> str:

@@ -1,5 +1,13 @@
 """The component models. Importing this package makes them known to case files."""
 
-from . import controllers, equivalent_circuit, exciters, machines, psse, stabilisers
+from . import controllers, equivalent_circuit, exciters, facts, machines, psse, stabilisers
 
-__all__ = ["controllers", "equivalent_circuit", "exciters", "machines", "psse", "stabilisers"]
+__all__ = [
+    "controllers",
+    "equivalent_circuit",
+    "exciters",
+    "facts",
+    "machines",
+    "psse",
+    "stabilisers",
+]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..case import Case
 from ..network import Complexes, Network
@@ -29,3 +30,21 @@ class PowerFlow:
         """The voltage phasor of a bus (pu)."""
         sites = self.case.sites
         return complex(self.voltages[sites.positions[sites.bus(bus)]])
+
+    def current(self, branch: str) -> complex:
+        """The current (pu) in a branch's series element, away from the bus named first."""
+        end = self.case.sites.branch(branch)
+        current = complex(self._series_currents[end.position])
+        return -current if end.reverse else current
+
+    def power(self, branch: str) -> complex:
+        """P + jQ (pu) that leaves the bus named first into a branch, with that end's charging."""
+        end, network = self.case.sites.branch(branch), self.network
+        v, near = self.voltage(end.bus), network.end_scales(end.position, end.reverse)[0]
+        shunt = (network.end_shunt if end.reverse else network.start_shunt)[end.position]
+        charging = complex(shunt * network.in_service[end.position]) * v
+        return v * (self.current(branch) * near.conjugate() + charging).conjugate()
+
+    @cached_property
+    def _series_currents(self) -> Complexes:
+        return self.network.series_currents(self.voltages, self.drops)

@@ -1,51 +1,105 @@
-"""Newton's method for the power flow."""
+"""Solving the power flow: first the grid, then its devices, then the reactive limits."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from ..case import Case
-from ..errors import NumericalError
+from ..errors import InputError, NumericalError, listing
 from ..network import Network
+from .balance import Balance
+from .devices import DeviceEquations, Report
+from .newton import Attempt, follow, newton
+from .search import find_root, no_solution, suspicion
+from .set_points import reach, refuse_fixed_flows, refuse_singular
 from .solution import PowerFlow
 
 
 def solve_power_flow(case: Case) -> PowerFlow:
-    """Solve the steady state."""
-    network, at = Network(case), case.sites.positions
-    Y = network.admittance()
-    vm = np.array([bus.vm for bus in case.buses])
-    va = np.radians([bus.va_deg for bus in case.buses])
-    stored = np.array([complex(g.p_mw, g.q_mvar) for g in case.generators]) / case.base_mva
-    where = np.array([at[g.bus] for g in case.generators])
-    base = np.array([g.base_mva or case.base_mva for g in case.generators])
-    supply, demand = np.zeros((2, network.size), dtype=complex)
-    np.add.at(supply, where, stored)
-    for load in case.loads:
-        demand[at[load.bus]] += complex(load.p_mw, load.q_mvar) / case.base_mva
-    held = np.zeros(network.size, dtype=bool)
-    for unit in case.generators:
-        if case.buses[at[unit.bus]].kind != "pq":
-            held[at[unit.bus]], vm[at[unit.bus]] = True, unit.v_set
-    free, pq = np.array([bus.kind != "slack" for bus in case.buses]), ~held
-    for iteration in range(30):  # noqa: B007
-        v = vm * np.exp(1j * va)
-        mismatch = v * np.conj(Y @ v) + demand - supply
-        residual = np.concatenate([mismatch.real[free], mismatch.imag[pq]])
-        if abs(residual).max() < 1e-11:
-            break
-        V, current = sparse.diags_array(v), sparse.diags_array(Y @ v)
-        by_angle = (1j * V @ (current - Y @ V).conj()).tocsr()
-        by_size = ((V @ (Y @ V).conj() + current.conj() @ V) @ sparse.diags_array(1 / vm)).tocsr()
-        blocks = [
-            [by_angle[free][:, free].real, by_size[free][:, pq].real],
-            [by_angle[pq][:, free].imag, by_size[pq][:, pq].imag],
-        ]
-        step = spsolve(sparse.block_array(blocks, format="csc"), residual)
-        va[free] -= step[: free.sum()]
-        vm[pq] -= step[free.sum() :]
-    else:
-        raise NumericalError("The power flow has no solution.")
-    generation = stored + mismatch[where] * base / np.bincount(where, base)[where]
-    drops = np.zeros(len(case.branches), dtype=complex)
-    return PowerFlow(case, network, v, generation, demand, drops, {}, iteration, ())
+    """The steady state of a case with its devices, to rounding error.
+
+    The stored voltages are only a start. Each island needs a slack bus, which keeps its stored
+    angle. Reactive limits are enforced if `case.q_limits`, and otherwise reported. An impossible
+    specification raises InputError; no solution, or a set point out of reach, NumericalError.
+    """
+    network = Network(case)
+    balance = Balance(case, network)
+    _check_islands(balance)
+    root = _with_devices(balance) if case.devices else find_root(balance)
+    iterations = root.iterations
+    while case.q_limits and balance.plants.switch(
+        root.x[balance.reactive], root.x[balance.magnitudes]
+    ):
+        root = _after_switching(balance, root)
+        iterations += root.iterations
+
+    x = root.x
+    report = Report(np.zeros(len(case.branches), dtype=complex), {}, [])
+    if balance.devices:
+        report = balance.devices.report(x)
+    warnings = [*balance.plants.warnings(x[balance.reactive]), *report.warnings]
+    if doubt := suspicion(balance, root):
+        warnings.append(f"The power flow may not be an operable state: {doubt}.")
+    generation = balance.plants.generation(x[balance.extra_power], x[balance.reactive])
+    arrays = (balance.voltages(x), generation, balance.demand(x[balance.magnitudes]), report.drops)
+    for array in arrays:
+        array.flags.writeable = False
+    return PowerFlow(case, network, *arrays, report.givens, iterations, tuple(warnings))
+
+
+def _with_devices(balance: Balance) -> Attempt:
+    devices = DeviceEquations(balance)
+    refuse_fixed_flows(balance, devices)
+    try:
+        x = devices.start(find_root(balance).x)
+    except NumericalError:
+        # The grid may be viable only with the devices' help.
+        balance.attach(devices)
+        devices.released = True
+        return reach(balance, devices, find_root(balance).x)
+    balance.attach(devices)
+    x = _followed(balance, Attempt(x, 0, None), " with the fixed outputs of its devices").x
+    refuse_singular(balance, devices, x)
+    return reach(balance, devices, x)
+
+
+def _after_switching(balance: Balance, root: Attempt) -> Attempt:
+    balance.regulate()
+    if balance.devices and balance.devices.conditions:
+        return reach(balance, balance.devices, root.x)
+    attempt = newton(balance, root.x, nearby=True)
+    if attempt.solver is None:
+        attempt = _followed(balance, root, " within the generators' reactive limits")
+    return reach(balance, balance.devices, attempt.x) if balance.devices else attempt
+
+
+def _followed(balance: Balance, start: Attempt, circumstance: str) -> Attempt:
+    done, last = [(0.0, start), *follow(balance, start.x)][-1]
+    if done < 1:
+        raise no_solution(balance, last.x, circumstance)
+    return last
+
+
+def _check_islands(balance: Balance) -> None:
+    case, islands = balance.case, balance.network.islands()
+    supplied = set(balance.slack_buses.tolist())
+    for position, bus in enumerate(case.buses):
+        if bus.kind == "slack" and position not in supplied:
+            raise InputError(
+                f"Slack bus {bus.number} of {case.name} has no generator. Add one, or make "
+                "another bus the slack."
+            )
+    if not supplied:
+        raise InputError(f"Case {case.name} has no slack bus. Give one generator's bus that kind.")
+    adrift = np.flatnonzero(~np.isin(islands, islands[balance.slack_buses]))
+    if len(adrift):
+        raise InputError(
+            f"Case {case.name} has an island without a slack bus: bus "
+            f"{listing((case.buses[k].number for k in adrift), 12)}. Put a branch to it in "
+            "service, give it a slack bus, or remove it."
+        )
+    for plant in balance.plants.all:
+        if islands[plant.bus] != islands[plant.regulated]:
+            raise InputError(
+                f"The generator at bus {case.buses[plant.bus].number} regulates bus "
+                f"{case.buses[plant.regulated].number}, which lies in another island. Let it "
+                "regulate its own bus."
+            )

@@ -126,6 +126,10 @@ class Signals:
         local = phasor("v", bus_slot(device.bus))
         for k, (end, output) in enumerate(zip(ends, unit.trace.insertions, strict=True), 1):
             local |= phasor(f"i{k}", self._series_current(end))
+            local |= phasor(f"far{k}", bus_slot(self._far_bus(end)))
+            local[f"closed{k}"] = circuit.closed(end.position)
+            near, far = circuit.flow.network.end_scales(end.position, end.reverse)
+            unit.givens |= _parts({f"near_scale{k}": near, f"far_scale{k}": far})
             circuit.insert(unit, output, end.position, end.reverse)
         for output in unit.trace.injections:
             circuit.injections.append(Injection(unit, output, self._sites.positions[device.bus], 1))
@@ -151,10 +155,12 @@ class Signals:
         givens: dict[str, complex] | None = None,
     ) -> str:
         if name not in self._circuit.units:
-            parts = {f"{key}_re": value.real for key, value in (givens or {}).items()}
-            parts |= {f"{key}_im": value.imag for key, value in (givens or {}).items()}
-            self._circuit.add(name, model, inputs, parts)
+            self._circuit.add(name, model, inputs, _parts(givens or {}))
         return name
+
+    def _far_bus(self, end: BranchEnd) -> int:
+        branch = self._circuit.case.branches[end.position]
+        return branch.from_bus if end.reverse else branch.to_bus
 
     def _difference(self, kind: str, site: str, single: Callable[[str], str]) -> str:
         """One site, or the mean over `a+b` less the mean over the group after the comma."""
@@ -213,6 +219,11 @@ class Signals:
         ratio = 1.0 if end.reverse else 1 / network.ratio[end.position].conjugate()
         givens = {"shunt": shunts[end.position], "ratio": ratio}
         return f"{self._meter(f'flow[{end.site}]', meters.FlowMeter(), inputs, givens)}:{kind}"
+
+
+def _parts(phasors: dict[str, complex]) -> dict[str, float]:
+    parts = {f"{key}_re": value.real for key, value in phasors.items()}
+    return parts | {f"{key}_im": value.imag for key, value in phasors.items()}
 
 
 def _unknown(what: str, name: str, kinds: Iterable[str]) -> InputError:

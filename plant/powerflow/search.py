@@ -1,0 +1,118 @@
+"""Finding the operable root of the power flow, whatever voltages were stored."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..errors import NumericalError, listing
+from ..modelling.trace import Floats
+from .balance import Balance
+from .newton import Attempt, factorised, follow, newton
+
+_LOW_VOLTAGE = 0.7
+_USUAL_LOSSES = 0.05
+
+
+def find_root(balance: Balance) -> Attempt:
+    """The solution from the stored voltages or, if that fails or is suspect, from an estimate."""
+    roots = []
+    for attempt in _attempts(balance):
+        if attempt.solver is not None and attempt.x[balance.magnitudes].min() > 0:
+            if not suspicion(balance, attempt):
+                return attempt
+            roots.append(attempt)
+    if not roots:
+        raise no_solution(balance, attempt.x)
+    return max(
+        roots, key=lambda root: root.x[balance.magnitudes].sum() - _turns(balance, root).max()
+    )
+
+
+def suspicion(balance: Balance, root: Attempt) -> str:
+    """Why a solution may not be a state in which a grid can run; empty if there is no reason."""
+    case, vm = balance.case, root.x[balance.magnitudes]
+    beyond = np.flatnonzero(_turns(balance, root) > np.pi / 2)
+    if len(beyond):
+        return (
+            f"the angle across branch {listing(case.branches[k].site for k in beyond)} exceeds 90°"
+        )
+    if vm.min() < _LOW_VOLTAGE:
+        return f"bus {case.buses[vm.argmin()].number} is at only {vm.min():.3f} pu"
+    if balance.devices is None:
+        rise = _response_to_support(balance, root)
+        # A series capacitor or the star point of a transformer can give a small negative value.
+        if rise.min() < -0.2 * max(rise.max(), 1e-9):
+            number = case.buses[rise.argmin()].number
+            return f"reactive support lowers the voltage of bus {number}, as beyond the nose"
+    return ""
+
+
+def no_solution(balance: Balance, x: Floats, circumstance: str = "") -> NumericalError:
+    """The error for a failed search, which names the bus that is weakest at the last point."""
+    case, vm = balance.case, x[balance.magnitudes]
+    residual, jacobian = balance.evaluate(x)
+    solver, n = factorised(jacobian, len(x)), len(vm)
+    # Near a fold, the Newton step is all along the direction of collapse.
+    weakness = abs(solver(residual) if solver else np.nan_to_num(residual))
+    worst = np.hypot(weakness[:n], weakness[n : 2 * n]).argmax()
+    return NumericalError(
+        f"The power flow of {case.name} has no solution{circumstance}. The worst bus is "
+        f"{case.buses[worst].number}, at {vm[worst]:.2f} pu where the search ended. Lower the load "
+        "or the transfer there, add reactive support, or check the impedances and units near it."
+    )
+
+
+def _attempts(balance: Balance) -> Iterator[Attempt]:
+    def completed(vm: Any, va: Any) -> Floats:
+        x = balance.start(vm, va)
+        return balance.devices.start(x) if balance.devices else x
+
+    yield newton(balance, completed([bus.vm for bus in balance.case.buses], balance.stored_angles))
+    estimate = completed(*_estimate(balance))
+    yield newton(balance, estimate)
+    done, last = [(0.0, Attempt(estimate, 0, None)), *follow(balance, estimate)][-1]
+    yield last if done == 1 else last._replace(solver=None)
+
+
+def _estimate(balance: Balance) -> tuple[Floats, Floats]:
+    """Magnitudes interpolated between the set points, and angles from a linear power flow."""
+    network = balance.network
+    closed, n = network.in_service, network.size
+    f, t, ratio = network.start[closed], network.end[closed], network.ratio[closed]
+    weight = 1 / abs(network.impedance[closed])
+    rows, columns = np.concatenate([f, f, t, t]), np.concatenate([f, t, f, t])
+    values = np.concatenate([weight, -weight, -weight, weight])
+
+    def potentials(sources: Floats, across: Floats, held: Any, levels: Any) -> Floats:
+        right = sources + np.bincount(f, weight * across, n) - np.bincount(t, weight * across, n)
+        right[held] = levels
+        free = ~np.isin(rows, held)
+        parts = ((rows[free], held), (columns[free], held), (values[free], np.ones(len(held))))
+        matrix = tuple(np.concatenate(part) for part in parts)
+        solver = factorised((matrix[0], matrix[1], matrix[2]), n)
+        return solver(right) if solver else np.zeros(n)
+
+    set_points = {plant.regulated: np.log(plant.v_set) for plant in balance.plants.all}
+    held, slack = np.array(list(set_points)), balance.slack_buses
+    logarithms = potentials(np.zeros(n), np.log(abs(ratio)), held, list(set_points.values()))
+    load = balance.demand(1.0).real + network.bus_shunt.real
+    # Generation scheduled to cover losses must not all flow to the slack bus.
+    losses = np.clip(balance.supply.real.sum() / max(load.sum(), 1e-9) - 1, 0, _USUAL_LOSSES)
+    power = balance.supply.real - load * (1 + losses)
+    angles = potentials(power, np.angle(ratio), slack, balance.stored_angles[slack])
+    return np.exp(logarithms), angles
+
+
+def _turns(balance: Balance, root: Attempt) -> Floats:
+    """The angle across each branch's series element, with a zero appended."""
+    network, v = balance.network, balance.voltages(root.x)
+    across = v[network.start] / network.ratio * v[network.end].conj()
+    return np.append(abs(np.angle(across)) * network.in_service, 0.0)
+
+
+def _response_to_support(balance: Balance, root: Attempt) -> Floats:
+    assert root.solver is not None
+    support = np.zeros(len(root.x))
+    support[balance.magnitudes] = 1
+    return root.solver(support)[balance.magnitudes]
