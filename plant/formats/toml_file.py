@@ -10,6 +10,8 @@ from pydantic import ValidationError
 
 from ..errors import InputError
 from ..values import Value, describe
+from .fields import PLAIN, to_number
+from .findings import BadLine, Place
 from .text import FilePath, read_text
 
 FORMAT = 1
@@ -19,6 +21,7 @@ V = TypeVar("V", bound=Value)
 
 _STRING = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
 _TOKEN = re.compile(rf"{_STRING}|#[^\n]*|[\[\]{{}}=,\n]|[^\s\[\]{{}}=,#\"']+", re.DOTALL)
+_QUOTED_OR_NOT = re.compile(rf"({_STRING}|#[^\n]*)|[^\"'#]+", re.DOTALL)
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
@@ -29,13 +32,15 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 def parse_toml(text: str, path: FilePath) -> dict[str, Any]:
     """As `read_toml`, for text that was read already."""
     try:
-        data = tomllib.loads(text)
+        data = _loads(text)
     except tomllib.TOMLDecodeError as error:
         cause, _, where = str(error).partition(" (at ")
         found = re.match(r"line (\d+)", where)
-        line = found[1] if found else text.rstrip().count("\n") + 1
+        line = int(found[1]) if found else text.rstrip().count("\n") + 1
         remedy = "correct the TOML there" if found else "the file seems to be cut off"
-        raise InputError(f"{path}, line {line}: {cause[0].lower()}{cause[1:]}; {remedy}.") from None
+        if "\\" in cause or "hex" in cause:
+            remedy = "write a path with forward slashes, or in single quotes"
+        raise BadLine(Place(str(path), line), f"{cause[0].lower()}{cause[1:]}; {remedy}.") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path} holds a value too long or too deeply nested.") from None
     if "format" not in data:
@@ -49,26 +54,46 @@ def parse_toml(text: str, path: FilePath) -> dict[str, Any]:
     return data
 
 
+def _loads(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(_mended(text))
+
+
+def _mended(text: str) -> str:
+    """The text without slips that have one meaning: curly quotes, `1.5D-3`, `.5`, `True`."""
+
+    def mend(match: re.Match[str]) -> str:
+        token = match[0]
+        if token.lower() in ("true", "false"):
+            return token.lower()
+        number = to_number(token)
+        return token if number is None or token.lstrip("+-").isdigit() else repr(number)
+
+    plain = _QUOTED_OR_NOT.sub(lambda match: match[1] or match[0].translate(PLAIN), text)
+    return _TOKEN.sub(mend, plain)
+
+
 def validated(kind: type[V], data: dict[str, Any], path: FilePath) -> V:
     """The value that the tables read from `path` describe. A fault is reported with its line."""
     try:
         return kind.model_validate(data)
     except ValidationError as error:
         line = fault_line(key_lines(read_text(path)), error.errors()[0])
-        place = f"{path}, line {line}" if line else path
-        raise InputError(f"{place}: {describe(error)}") from None
+        raise BadLine(Place(str(path), line), describe(error)) from None
 
 
-def fault_line(lines: dict[KeyPath, int], fault: Any, within: KeyPath = ()) -> int:
+def fault_line(lines: dict[KeyPath, int], fault: Any) -> int:
     """The line of one of pydantic's faults, or 0 if it concerns the whole file."""
     unknown = re.search(r"unknown key '(.*?)'\. ", fault["msg"])
-    keys = (*within, *fault["loc"], *(unknown.groups() if unknown else ()))
+    keys = (*fault["loc"], *(unknown.groups() if unknown else ()))
     return next((lines[keys[:n]] for n in range(len(keys), 0, -1) if keys[:n] in lines), 0)
 
 
 def key_lines(text: str) -> dict[KeyPath, int]:
     """The line of every key and array item of a valid TOML text, which the parser does not keep."""
-    tokens = _tokens(text)
+    tokens = _tokens(_mended(text))
     lines: dict[KeyPath, int] = {}
     repeats: Counter[KeyPath] = Counter()
 

@@ -1,0 +1,155 @@
+"""Finding everything that is wrong with a case, in one pass."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+from .case import SLOTS, Case
+from .errors import InputError, NumericalError
+from .formats.findings import Finding, Findings, Place, Severity
+from .formats.loading import Reading
+from .formats.text import FilePath
+from .models.machines import NegativeLoad
+from .powerflow import PowerFlow, solve_power_flow
+from .system import System
+
+_COMPONENT = re.compile(r"([a-z]+)\[([^\[\]]+)\]")
+_ORDER = {"error": 0, "warning": 1, "note": 2}
+_MOST_RESTARTS = 30
+_FALLING_REACTANCES = (
+    ("xd", "xd1", "xd2", "xl"),
+    ("xq", "xq1", "xq2", "xl"),
+    ("Xd", "Xdp", "Xdpp", "Xl"),
+    ("Xq", "Xqp", "Xdpp", "Xl"),
+)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The findings, errors first, each with its file and line."""
+
+    name: str
+    findings: tuple[Finding, ...]
+    unsolvable: int
+    """How many of the errors are power flows without a solution."""
+
+    @property
+    def errors(self) -> tuple[Finding, ...]:
+        """The findings that stop the case from being used."""
+        return tuple(finding for finding in self.findings if finding.severity == "error")
+
+
+def check_case(
+    source: FilePath,
+    dyr: FilePath | None = None,
+    *,
+    stabilisers: bool = False,
+    skip_unknown: bool = False,
+    swing_equation: Literal["torque", "power"] | None = None,
+    frequency_hz: float | None = None,
+    q_limits: bool = False,
+    strict: bool = False,
+) -> Checked:
+    """Read a case as `load_case` does, then solve and start every scenario, listing each fault.
+
+    With `strict`, a control that starts outside its limits is an error. Only a file that cannot
+    be read at all raises an exception.
+    """
+    reading = Reading(source, dyr, stabilisers, skip_unknown, swing_equation, frequency_hz)
+    case, checker = reading.case, _Checker(reading.findings, reading.file)
+    if case is None:
+        checker.add("note", "The power flow and the start are checked once the network reads.")
+    else:
+        case = case.with_(q_limits=case.q_limits or q_limits, strict=False)
+        checker.check(case, strict or bool(reading.case and reading.case.strict))
+    findings = sorted(reading.findings.items, key=lambda f: (_ORDER[f.severity], f.file, f.line))
+    return Checked(case.name if case else str(source), tuple(findings), checker.unsolvable)
+
+
+class _Checker:
+    def __init__(self, findings: Findings, file: str) -> None:
+        self._findings, self._file = findings, file
+        self._scenario = ""
+        self._said: set[str] = set()
+        self.unsolvable = 0
+
+    def add(self, severity: Severity, text: str, topic: str = "") -> None:
+        """Add a finding at the line of the component that it names, once for all scenarios."""
+        if (topic or text) in self._said:
+            return
+        self._said.add(topic or text)
+        places = self._findings.places
+        names = [match[0] for match in _COMPONENT.finditer(text)]
+        names += [f"generator[{site}]" for site in re.findall(r"\b\d+:\w+", text)]
+        names += [f"bus[{bus}]" for bus in re.findall(r"\b[Bb]us(?:es)? (\d+)", text)]
+        names = [text.partition(": ")[0], *names, self._scenario]
+        place = next((places[name] for name in names if name in places), Place(self._file))
+        sentence = text if text.endswith((".", "?")) else f"{text}."
+        self._findings.items.append(Finding(severity, *place, self._scenario, sentence))
+
+    def check(self, case: Case, strict: bool) -> None:
+        self._check_reactances(case)
+        dynamic = any(unit.machine for unit in case.generators)
+        if not dynamic:
+            self.add("note", "There are no dynamic models, so only the power flow is checked.")
+        for k, name in enumerate(case.scenario_names):
+            self._scenario = f"scenario {name}" if k else ""
+            try:
+                flow = solve_power_flow(case.scenario(name))
+            except (InputError, NumericalError) as error:
+                numerical = isinstance(error, NumericalError)
+                self.unsolvable += numerical
+                self.add("error", str(error), topic=name if numerical else "")
+                continue
+            for text in flow.warnings:
+                self.add("warning", text)
+            if dynamic:
+                self._check_start(flow, strict)
+
+    def _check_reactances(self, case: Case) -> None:
+        for unit in case.generators:
+            for names in _FALLING_REACTANCES:
+                given = [(name, x) for name in names if (x := getattr(unit.machine, name, 0))]
+                for (outer, high), (inner, low) in pairwise(given):
+                    if low > high:
+                        self.add(
+                            "warning",
+                            f"machine[{unit.site}]: {inner} = {low:g} exceeds {outer} = {high:g}, "
+                            "which no machine allows; check the order of the values",
+                        )
+
+    def _check_start(self, flow: PowerFlow, strict: bool) -> None:
+        # A model that cannot start hides the rest, so it is taken out for another try.
+        for _ in range(_MOST_RESTARTS):
+            try:
+                system = System(flow, require_rest=False)
+            except (InputError, NumericalError) as error:
+                self.add("error", str(error))
+                rest = _without_culprit(flow.case, str(error))
+                if rest is None:
+                    return
+                flow = solve_power_flow(rest)
+                continue
+            for text in system.widened:
+                topic = text.partition(" starts at")[0]
+                self.add("error" if strict else "warning", text, topic)
+            for text in system.drifting:
+                self.add("error", f"The start is no equilibrium: {text}", text.rpartition(" ")[0])
+            return
+
+
+def _without_culprit(case: Case, message: str) -> Case | None:
+    """The case without the model that a message is about, and without what depends on that."""
+    named = _COMPONENT.match(message)
+    if named and named[1] in SLOTS:
+        role, site = named.groups()
+        dependants = {"machine": SLOTS, "exciter": ("exciter", "stabiliser")}.get(role, (role,))
+        return case.with_values(
+            {
+                f"generator[{site}].{s}": NegativeLoad() if s == "machine" else None
+                for s in dependants
+            }
+        )
+    others = [c for c in case.controllers if not message.startswith((f"{c.label}:", f"{c.label} "))]
+    return case.with_(controllers=others) if len(others) < len(case.controllers) else None

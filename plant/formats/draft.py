@@ -1,0 +1,123 @@
+"""A grid while it is being read: the rules that RAW and MATPOWER files share."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from ..case import Case
+from ..errors import InputError
+from ..grid import Branch, Bus, Generator, Load, Shunt
+from ..network import Network
+from .findings import Findings, Place, Unreadable
+
+MAX_BUSES = 200_000
+TIE_REACTANCE = 1e-7
+"""Stands for no impedance (pu): the drop is below what files store, yet rounding does no harm."""
+_LEAST_LEAKAGE = 1e-4
+
+_KINDS: dict[int, Literal["pq", "pv", "slack"]] = {1: "pq", 2: "pv", 3: "slack"}
+
+
+def require_bus_count(count: int, place: Place) -> None:
+    """Refuse a grid beyond the limit, before any work is spent on it."""
+    if count > MAX_BUSES:
+        raise Unreadable(place, f"there are more than {MAX_BUSES:,} buses; reduce the grid.")
+
+
+class Draft:
+    """Collects elements, leaving out those at isolated buses and refusing repeats."""
+
+    def __init__(
+        self,
+        file: str,
+        base_mva: float,
+        findings: Findings,
+        frequency_hz: float = 0.0,
+        title: str = "",
+    ) -> None:
+        self.file, self.base_mva, self.findings = file, base_mva, findings
+        self.frequency_hz, self.title = frequency_hz, title
+        self.buses: dict[int, Bus] = {}
+        self.branches: list[Branch] = []
+        self.loads: list[Load] = []
+        self.shunts: list[Shunt] = []
+        self.generators: list[Generator] = []
+        self.source_impedances: dict[str, complex] = {}
+        self.highest_bus = 0
+
+    def claim(self, name: str, place: Place) -> None:
+        """Record where a component is defined, which must be in one place only."""
+        if name in self.findings.places:
+            raise InputError(
+                f"{name} is already defined in line {self.findings.places[name].line}; "
+                "remove one, or give it a number or an ID of its own."
+            )
+        self.findings.places[name] = place
+
+    def claim_bus(self, number: int, place: Place) -> None:
+        """Declare a bus before reading the rest, so that a fault there is reported only once."""
+        self.claim(f"bus[{number}]", place)
+        self.highest_bus = max(self.highest_bus, number)
+
+    def add_bus(self, number: int, code: int, vm: float, **fields: Any) -> None:
+        """Add a declared bus of type 1, 2 or 3. Type 4 is isolated."""
+        if code in _KINDS:
+            self.buses[number] = Bus(number=number, kind=_KINDS[code], vm=vm or 1.0, **fields)
+        else:
+            self.note(f"bus[{number}]", "isolated (type 4); left out with all that is attached.")
+
+    def is_live(self, *numbers: int) -> bool:
+        """Whether none of these buses is isolated. They must all be declared."""
+        for number in numbers:
+            if f"bus[{number}]" not in self.findings.places:
+                raise InputError(f"there is no bus {number}; correct the number or add the bus.")
+        return all(number in self.buses for number in numbers)
+
+    def add_branch(self, place: Place, impedance: complex, **fields: Any) -> None:
+        """Add a line or transformer, which may have no impedance."""
+        tie = abs(impedance) < TIE_REACTANCE
+        plain = fields.get("tap", 1) == 1 and not fields.get("shift_deg")
+        # An ideal ratio inside a loop would drive a current without bound.
+        z = 1j * (TIE_REACTANCE if plain else _LEAST_LEAKAGE) if tie else impedance
+        branch = Branch(r=z.real, x=z.imag, **fields)
+        self.claim(f"branch[{branch.site}]", place)
+        self.branches.append(branch)
+        if tie and branch.in_service:
+            self.note(f"branch[{branch.site}]", f"no impedance; given x = {z.imag:g} pu.")
+
+    def note(self, name: str, message: str) -> None:
+        """Record an approximation that concerns a declared component."""
+        self.findings.add("note", self.findings.places[name], name, message)
+
+    def case(self) -> Case:
+        """The grid as it stands."""
+        if not self.buses:
+            raise Unreadable(Place(self.file), "no bus is in service; check that it is a case.")
+        return Case(
+            name=Path(self.file).stem,
+            description=self.title,
+            base_mva=self.base_mva,
+            frequency_hz=self.frequency_hz or 60.0,
+            swing_equation="power",
+            buses=tuple(self.buses.values()),
+            branches=tuple(self.branches),
+            loads=tuple(self.loads),
+            shunts=tuple(self.shunts),
+            generators=tuple(self.generators),
+        )
+
+    def drop_dead_islands(self) -> None:
+        """Leave out the parts of the grid that have neither load nor generation."""
+        islands = dict(zip(self.buses, Network(self.case()).islands(), strict=True))
+        live = {islands[element.bus] for element in (*self.loads, *self.generators)}
+        dead = {number for number, island in islands.items() if island not in live}
+        if not dead or not live:
+            return
+        for number in sorted(dead):
+            self.note(f"bus[{number}]", "connected to no load and no generator; left out.")
+            del self.buses[number]
+        self.branches = [b for b in self.branches if not {b.from_bus, b.to_bus} & dead]
+        self.shunts = [shunt for shunt in self.shunts if shunt.bus not in dead]
+        self.generators = [
+            unit.with_(regulated_bus=None) if unit.regulated_bus in dead else unit
+            for unit in self.generators
+        ]

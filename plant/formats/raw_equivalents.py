@@ -1,0 +1,169 @@
+"""DC lines, FACTS devices and machines of a RAW file that become fixed loads at their buses."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..grid import Load
+from ..network import Complexes, Network
+from .draft import TIE_REACTANCE, Draft
+from .findings import Place
+from .raw_sections import RawFile, Record
+
+# The usual reactive demand of a line-commutated converter, per unit of its active power.
+_CONVERTER_MVAR_PER_MW = 0.5
+# Files store voltages to five decimals, from a solution that was itself not exact.
+_VOLTAGE_ROUNDING = 2e-5
+_BALANCE_MVA = 1.0
+
+Demands = list[tuple[int, complex]]
+
+
+class Equipment(NamedTuple):
+    """Something in service that is not modelled, with the MVA it should draw at each bus."""
+
+    place: Place
+    name: str
+    demands: Demands
+
+
+def find_equipment(raw: RawFile, draft: Draft) -> list[Equipment]:
+    """Everything in service that carries power and has no model."""
+    found = []
+    for section, (kind, schedule) in _KINDS.items():
+        for record in raw.sections.get(section, []):
+            with draft.findings.catching(record[0].place, kind):
+                demands = schedule(record)
+                if demands and draft.is_live(*(bus for bus, _ in demands)):
+                    name = " ".join(record[0].row("NAME").text("NAME").split())
+                    found.append(Equipment(record[0].place, f"{kind} '{name}'", demands))
+    return found
+
+
+class _Balance(NamedTuple):
+    """What the stored voltages leave over at each group of tied buses, and what rounding may."""
+
+    group: dict[int, int]
+    surplus: Complexes
+    allowed: NDArray[np.float64]
+
+
+def add_equivalents(draft: Draft, equipment: list[Equipment]) -> None:
+    """Add loads with the ID `EQ` at the equipment's buses.
+
+    If the stored voltages balance every other bus, what they leave over at these buses is what the
+    equipment drew. Otherwise only its schedule is known.
+    """
+    if not equipment:
+        return
+    group, surplus, allowed = _stored_balance(draft)
+    flat = len({bus.va_deg for bus in draft.buses.values()}) == 1
+    hosts = {group[bus]: bus for item in equipment for bus, _ in item.demands}
+    solved = not flat and np.delete(abs(surplus) <= allowed, list(hosts)).all()
+    demands: dict[int, complex] = defaultdict(complex)
+    if solved:
+        demands |= {bus: complex(surplus[k]) for k, bus in hosts.items()}
+    for item in equipment:
+        ends = [group[bus] for bus, _ in item.demands]
+        if solved:
+            outcome = "replaced by loads with the ID EQ that keep the stored solution"
+        elif not any(power for _, power in item.demands):
+            outcome = "left out"
+        elif not flat and (abs(surplus[ends].real) <= allowed[ends]).all():
+            outcome = "left out, as it carries no power at the stored voltages"
+        else:
+            outcome = "replaced by loads with the ID EQ that follow its schedule"
+            for bus, power in item.demands:
+                demands[bus] += power
+        draft.findings.add("note", item.place, item.name, f"not modelled; {outcome}.")
+    for bus, power in demands.items():
+        draft.loads.append(Load(bus=bus, id="EQ", p_mw=power.real, q_mvar=power.imag))
+
+
+def _stored_balance(draft: Draft) -> _Balance:
+    case = draft.case()
+    network, at = Network(case), case.sites.positions
+    # Buses that are tied share one stored voltage, so only their joint balance is known.
+    ties = network.in_service & (abs(network.impedance) <= TIE_REACTANCE) & (network.ratio == 1)
+    node = network.islands(ties)
+    network.impedance[ties] = np.inf
+    admittance = network.admittance() * case.base_mva
+    v = np.array([bus.vm * np.exp(1j * np.radians(bus.va_deg)) for bus in case.buses])
+    surplus = -v * np.conj(admittance @ v)
+    for unit in case.generators:
+        surplus[at[unit.bus]] += complex(unit.p_mw, unit.q_mvar)
+    for load in case.loads:
+        vm = abs(v[at[load.bus]])
+        parts = [(load.yp_mw, load.yq_mvar), (load.ip_mw, load.iq_mvar), (load.p_mw, load.q_mvar)]
+        surplus[at[load.bus]] -= np.polyval([complex(*part) for part in parts], vm)
+    surplus = np.bincount(node, surplus.real) + 1j * np.bincount(node, surplus.imag)
+    allowed = _BALANCE_MVA + _VOLTAGE_ROUNDING * np.bincount(node, abs(admittance).sum(axis=1))
+    return _Balance(dict(zip(at, node.tolist(), strict=True)), surplus, allowed)
+
+
+def _two_terminal(record: Record) -> Demands:
+    row = record[0].row("NAME MDC RDC SETVL VSCHD")
+    mode, resistance = row.whole("MDC", 0, (0, 1, 2)), row.number("RDC")
+    if mode == 0:
+        return []
+    setting, kilovolts = row.number("SETVL"), row.number("VSCHD")
+    power = abs(setting) if mode == 1 else abs(setting) * kilovolts / 1000
+    # A schedule that would lose a tenth of its power is not one that the line can follow.
+    loss = min(resistance * (power / kilovolts) ** 2 if kilovolts else 0.0, 0.1 * power)
+    sent = power if mode == 1 and setting > 0 else power + loss
+    rectifier, inverter = (line.row("BUS").bus("BUS") for line in record[1:])
+    return [
+        (rectifier, sent * complex(1, _CONVERTER_MVAR_PER_MW)),
+        (inverter, (sent - loss) * complex(-1, _CONVERTER_MVAR_PER_MW)),
+    ]
+
+
+def _voltage_source(record: Record) -> Demands:
+    ends = [line.row("IBUS TYPE MODE DCSET") for line in record[1:]]
+    types = [end.whole("TYPE", 0, (0, 1, 2)) for end in ends]
+    if not record[0].row("NAME MDC").in_service("MDC") or 0 in types:
+        return []
+    # The end of type 2 feeds DCSET into the grid; the other holds the DC voltage and supplies it.
+    fed = next((end.number("DCSET") for end in ends if end.whole("TYPE") == 2), 0.0)
+    return [(end.bus("IBUS"), -fed if end.whole("TYPE") == 2 else fed) for end in ends]
+
+
+def _multi_terminal(record: Record) -> Demands:
+    row = record[0].row("NAME NCONV NDCBS NDCLN MDC")
+    converters = record[1 : 1 + row.whole("NCONV")] if row.whole("MDC") else []
+    return [(line.row("IB").bus("IB"), 0j) for line in converters]
+
+
+def _facts(record: Record) -> Demands:
+    row = record[0].row("NAME I J MODE PDES QDES")
+    if row.whole("MODE", 1) == 0:
+        return []
+    if row.whole("J") == 0:
+        return [(row.bus("I"), 0j)]
+    arriving = complex(row.number("PDES"), row.number("QDES"))
+    return [(row.bus("I"), arriving.real), (row.bus("J"), -arriving)]
+
+
+def _user_element(record: Record) -> Demands:
+    count = min(record[0].row("NAME MODEL NTERM").whole("NTERM"), len(record[0].content))
+    names = [f"BUS{k + 1}" for k in range(count)]
+    row = record[0].row(" ".join(["NAME MODEL NTERM", *names]))
+    return [(row.bus(name), 0j) for name in names if record[1].row("ST").in_service("ST")]
+
+
+def _induction_machine(record: Record) -> Demands:
+    row = record[0].row("I ID STAT SCODE DCODE AREA ZONE OWNER TCODE BCODE MBASE KV PCODE PSET")
+    return [(row.bus("I"), row.number("PSET"))] if row.in_service("STAT") else []
+
+
+_KINDS: dict[str, tuple[str, Callable[[Record], Demands]]] = {
+    "two-terminal DC": ("DC line", _two_terminal),
+    "VSC DC": ("VSC DC line", _voltage_source),
+    "multi-terminal DC": ("multi-terminal DC line", _multi_terminal),
+    "FACTS": ("FACTS device", _facts),
+    "GNE": ("GNE device", _user_element),
+    "induction machine": ("induction machine at bus", _induction_machine),
+}

@@ -1,0 +1,14 @@
+"""`dampkit check`."""
+
+from typing import Any
+
+from .options import Out, Source
+
+
+def check(source: Source, out: Out = None) -> Any:
+    """Find everything wrong with a case in one pass, with file and line."""
+    from ...plant.checking import check_case
+    from ..analysis.check import CheckResult
+
+    options = source.model_dump()
+    return CheckResult(check_case(options.pop("case"), **options))

@@ -1,0 +1,46 @@
+"""`dampkit export`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from .common import designed_case
+from .options import Controllers, Source
+
+
+def export(
+    source: Source,
+    out: Annotated[
+        Path,
+        Option(metavar="FILE", help="What to write: a .toml, .dyr, .mat, .npz or .csv file."),
+    ],
+    controllers: Controllers = None,
+    scenario: Annotated[
+        str | None, Option(metavar="NAME", help="Default: base; a .toml file keeps them all.")
+    ] = None,
+    inputs: Annotated[
+        list[str] | None,
+        Option("--input", metavar="NAME", help="An input of the linear model. May be repeated."),
+    ] = None,
+    outputs: Annotated[
+        list[str] | None,
+        Option("--output", metavar="NAME", help="An output of the linear model. May be repeated."),
+    ] = None,
+    table: Annotated[
+        str | None,
+        Option(metavar="NAME", help="For .csv: modes, buses, generators, branches or settings."),
+    ] = None,
+) -> Any:
+    """Write a case as TOML, a design as DYR, the linear model, or a table."""
+    from ..exporting import export_case, require_new_file
+    from ..provenance import header
+    from ..report import Report
+
+    require_new_file(out, [*source.files.values(), *filter(None, [controllers])])
+    case = designed_case(source, controllers)
+    warnings = export_case(
+        case, out, scenario=scenario, dyr=source.dyr, inputs=inputs, outputs=outputs, table=table
+    )
+    report = Report(f"Export of {case.name}", f"Wrote {out}.", [], warnings=warnings)
+    return report, header(case) | {"file": str(out), "warnings": list(warnings)}
