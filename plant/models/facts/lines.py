@@ -6,7 +6,7 @@ Branches are numbered from 1. P + jQ is the near voltage times the conjugate of 
 from typing import Any, NamedTuple
 
 from ...modelling.builder import Builder
-from ...modelling.maths import Expr, Phasor, fabs, maximum
+from ...modelling.maths import Expr, Phasor, fabs, maximum, where
 from ...modelling.steady import Condition, Steady
 from .pieces import (
     BYPASS_CURRENT,
@@ -19,6 +19,8 @@ from .pieces import (
     rest_of_circle,
     symmetric,
 )
+
+_NO_CURRENT = 1e-6
 
 
 def end_scale(b: Builder, end: str, k: int) -> Phasor:
@@ -147,7 +149,8 @@ class BalancingConverter(NamedTuple):
             return transfer_error(b, self.p_ref, flow.re, "pref" + suffix)
 
         real = Channel(b, device, "vp" + suffix, gate, symmetric(device.v_max))
-        vp = real.follow(real.balance(device, link, abs(i), others))
+        lock = where(abs(i) > _NO_CURRENT, (direction(i) * frame.conj()).re, 1.0)
+        vp = real.follow(real.balance(device, link, abs(i), others, lock))
         cross = Channel(b, device, "vq" + suffix, gate, rest_of_circle(device.v_max, real.command))
         if self.xc is None:
             regulated = self.hold_flow or self.p_ref is not None

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from ...modelling.builder import Builder
-from ...modelling.maths import Expr, J, Phasor, where
+from ...modelling.maths import Expr, J, Phasor, minimum, where
 from ...modelling.model import NonNegative, Positive
 from ...modelling.steady import Steady
 from .base import Sited
@@ -177,11 +177,10 @@ class _Modulated(Sited):
         return voltage, abs(voltage) / self.km, (voltage * frame.conj()).angle
 
     def _require_flows(self, s: Steady, k: int) -> None:
-        position = self._line(k) - 1
-        line = s.lines[position]
+        line = s.lines[self._line(k) - 1]
         flow = line.far * line.i.conj()
         if (p := self._field(f"p{k}_ref")) is not None:
-            s.require(f"p{k}_ref = {p:g}", p - flow.re, position)
+            s.require(f"p{k}_ref = {p:g}", p - flow.re)
         if (q := self._field(f"q{k}_ref")) is not None:
             s.require(f"q{k}_ref = {q:g}", q - flow.im)
         if (degrees := self._field(f"far_angle{k}_deg")) is not None:
@@ -194,7 +193,7 @@ class _Modulated(Sited):
         )
         at_rest = b.given(name)
         # An idle converter rests at m = 0, whatever its limits.
-        lower = None if bounds[0] is None else where(at_rest == 0, 0.0, bounds[0])
+        lower = None if bounds[0] is None else minimum(at_rest, bounds[0])
         value = b.lag(
             name, b.limit(name, at_rest + change, lower, bounds[1]), self._field(f"T_{name}")
         )

@@ -131,14 +131,19 @@ class Channel:
         self._integrate(gain * error(held), held + added)
         return held + added
 
-    def balance(self, device: Any, link: "Link", size: Expr, others: Expr) -> Expr:
-        """The command that holds the DC link, through a voltage or current of this size."""
+    def balance(
+        self, device: Any, link: "Link", size: Expr, others: Expr, lock: Expr = 1.0
+    ) -> Expr:
+        """The command that holds the DC link, through a voltage or current of this size.
+
+        `lock` is the cosine of the PLL's error, so that a frame gone astray cannot drain the link.
+        """
         b, size = self._b, maximum(size, _LEAST_REFERENCE)
         power = b.initial(self.at_rest * size + others)
         integrates = b.holds(device.ki != 0)
         if integrates:
             power = b.state(f"{self._name}_integral", power)
-        command = (device.kp * (1 - link.v) + power - others) / size
+        command = lock * (device.kp * (1 - link.v) + power - others) / size
         if integrates:
             self._integrate(device.ki * (1 - link.v), command)
         return command
