@@ -1,10 +1,10 @@
 """Disturbances, as data. Times are clock times in s, and events begin at t = 0 or later."""
 
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from ..modelling.model import NonNegative
+from ..modelling.model import NonNegative, Positive
 from ..values import Value
 
 
@@ -91,3 +91,11 @@ class Step(_Event):
 
 
 Event = Fault | LineTrip | GeneratorTrip | LoadStep | Step
+
+
+class Disturbance(Value):
+    """Events under one name, with the time (s) for which their response is watched."""
+
+    name: str
+    events: tuple[Annotated[Event, Field(discriminator="kind")], ...] = Field(min_length=1)
+    until: Positive = 10.0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..case import Case
 from ..errors import InputError, NumericalError
 from ..modelling.trace import Floats, Rest, parameters_of, trace
+from ..models.digital import DigitalController
 from ..powerflow import PowerFlow
 from ..sites import split_name
 from ..system import System
@@ -30,14 +32,25 @@ class Simulator:
     """A case made ready for many runs. Every machine's speed is recorded, besides `signals`.
 
     `inputs` are the actuators that `Step` events and sampled controllers will use, and `signals`
-    must include what those controllers read.
+    must include what those controllers read. Digital controllers of the case run by themselves.
     """
 
     def __init__(
         self, case: Case | PowerFlow, signals: Iterable[str] = (), inputs: Iterable[str] = ()
     ) -> None:
-        signals = list(signals)
-        self.system = system = System(case, inputs, signals)
+        self.case = case.case if isinstance(case, PowerFlow) else case
+        self._signals, self._inputs = signals, inputs = list(signals), list(inputs)
+        digital = {c.label: c for c in self.case.controllers if isinstance(c, DigitalController)}
+        self._digital = [SampledController.running(c) for c in digital.values()]
+        if digital:
+            members = [
+                digital[c.label].holder() if c.label in digital else c
+                for c in self.case.controllers
+            ]
+            held = self.case.with_(controllers=members)
+            case = replace(case, case=held) if isinstance(case, PowerFlow) else held
+        read, moves = _ports((), self._digital)
+        self.system = system = System(case, [*inputs, *moves], [*signals, *read])
         slots = {f"speed[{rotor.site}]": rotor.speed for rotor in system.rotors} | system.outputs
         self._names = tuple(slots)
         self._program = Program(system, list(slots.values()))
@@ -83,8 +96,8 @@ class Simulator:
             try:
                 simulator, work = self, self._retuned(values)
                 if work is None:
-                    case = self.system.case.with_values(values)
-                    simulator = Simulator(case, self.system.outputs, self.system.inputs)
+                    case = self.case.with_values(values)
+                    simulator = Simulator(case, self._signals, self._inputs)
                     work = simulator._program.work
                 return simulator._run(work, events, until, sample, (), max_step, stop_when_lost)
             except NumericalError as error:
@@ -102,7 +115,7 @@ class Simulator:
         for path, value in values.items():
             name, _, parameter = path.rpartition(".")
             changes.setdefault(name, {})[parameter] = value
-        labels = {controller.label for controller in system.case.controllers}
+        labels = {c.label for c in self.case.controllers if not isinstance(c, DigitalController)}
         for name, fields in changes.items():
             unit = system.units.get(name)
             if unit is None or not (name in labels or split_name(name)[0] == "stabiliser"):
@@ -133,7 +146,7 @@ class Simulator:
         clock = np.zeros(1, loop.CLOCK)
         clock[0] = (0, max_step, _TOLERANCE, -1, 0, 0, 0, system.anchored, stop_when_lost)
         program, scratch = self._program.instance(work), np.empty(len(system.case.buses), complex)
-        samplers = [Sampler(controller, system) for controller in sampled]
+        samplers = [Sampler(controller, system) for controller in (*self._digital, *sampled)]
         moments = {t for event in events for t in (event.at, event.end) if t is not None}
         changes = [
             (t, *effects(system, [event for event in events if event.is_on(t)]))
@@ -163,11 +176,12 @@ class Simulator:
 
         reached, lost_at, count = (clock[key].item() for key in ("time", "lost_at", "next_sample"))
         warnings = system.warnings
+        warnings += tuple(w for s in samplers for w in getattr(s.law, "warnings", ()))
         if status == loop.NO_SOLUTION:
             failure = f"The equations of {system.case.name} have no solution beyond {reached:.4g} s"
             if lost_at < 0:
                 raise NumericalError(
-                    f"{failure}. The usual causes are a voltage collapse under constant-power load, "
+                    f"{failure}. The usual causes are voltage collapse under constant-power load, "
                     "a DC link that runs empty, and a controller loop without a lag."
                 )
             warnings += (f"{failure}, after synchronism was lost; the run ends there.",)
@@ -226,7 +240,7 @@ def _ports(
 ) -> tuple[list[str], list[str]]:
     inputs = [event.input for event in events if isinstance(event, Step)]
     inputs += [name for controller in sampled for name in controller.actuators]
-    return [name for controller in sampled for name in controller.signals], inputs
+    return [name for controller in sampled for name in controller.reads], inputs
 
 
 def _sample_times(until: float, sample: float, max_step: float, columns: int) -> Floats:

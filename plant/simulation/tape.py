@@ -1,6 +1,7 @@
 """A model's expression graph as a list of operations, cut into the pieces that run separately."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import casadi
@@ -62,7 +63,7 @@ class Tape:
         update += [(MEMORY, k, node) for k, node in enumerate(next_m)]
         first, *later = groups.values()
 
-        used = self.closure(node for _, _, node in (*first, *derive, *update, *sum(later, [])))
+        used = self.closure(node for _, _, node in chain(first, derive, update, *later))
         self.prepared = self._constant_frontier(used, [*rates, *outputs, *next_x, *next_m])
         self.shared = [
             k

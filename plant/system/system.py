@@ -72,7 +72,8 @@ class System:
         self._circuit = circuit = Circuit(self.flow)
         signals = assemble(circuit)
         ports = {name: signals.actuator(name) for name in inputs}
-        read = {name: signals.signal(name) for name in outputs}
+        states = {f"{u.name}.{state}" for u in circuit.units.values() for state in u.trace.states}
+        read = {name: name if name in states else signals.signal(name) for name in outputs}
         circuit.close()
         self.units = circuit.units
         at_rest, self.starts = initialise(circuit)
@@ -186,7 +187,8 @@ class System:
             names = [f"'{state}' moves at" for state in trace.states]
             names += [f"'{output}' is off by" for output in trace.outputs]
             for row, column in np.argwhere(~(abs(errors) < _REST_TOLERANCE)):
-                yield f"in {units[row].name} ({trace.name}) {names[column]} {errors[row, column]:.3g}"
+                unit = f"{units[row].name} ({trace.name})"
+                yield f"in {unit} {names[column]} {errors[row, column]:.3g}"
         rows, columns, entries = self.admittance_entries()
         mismatch = np.zeros(len(self.case.buses), dtype=complex)
         np.add.at(mismatch, rows, entries * self.flow.voltages[columns])

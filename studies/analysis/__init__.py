@@ -1,0 +1,1 @@
+"""Results of the plain analyses: power flow, modes and simulation."""

@@ -1,0 +1,31 @@
+"""`dampkit cases`."""
+
+from typing import Any
+
+
+def cases() -> Any:
+    """List the built-in cases and studies."""
+    from ...plant.formats import builtin_cases, load_case
+    from ..report import Report, Section, Table
+    from ..study_file import builtin_studies
+
+    grids = []
+    for name, description in builtin_cases().items():
+        case = load_case(name)
+        sizes = {"buses": len(case.buses), "generators": len(case.generators)}
+        grids.append(
+            {"name": name, **sizes, "scenarios": case.scenario_names, "description": description}
+        )
+    studies = [{"name": name, "description": text} for name, text in builtin_studies().items()]
+    rows = [
+        (g["name"], g["buses"], g["generators"], ", ".join(g["scenarios"]), g["description"])
+        for g in grids
+    ]  # type: ignore[arg-type]
+    tables = [
+        Table("Cases", ("name", "buses", "generators", "scenarios", "description"), rows),
+        Table("Studies", ("name", "description"), [tuple(study.values()) for study in studies]),
+    ]
+    report = Report(
+        "Built in", "Give a name wherever a CASE or a STUDY is asked for.", [Section("", tables)]
+    )
+    return report, {"cases": grids, "studies": studies}

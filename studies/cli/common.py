@@ -1,0 +1,169 @@
+"""What every command does around its own work: inputs, progress, output and exit status.
+
+A command returns a `Result`, or a `Report` with its JSON as a pair, or None if it has printed its
+own output. A report that did not pass exits with 1, bad input with 2, a numerical failure with 3.
+"""
+
+import contextlib
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from . import options
+
+Progress = Callable[[str, float | None], None]
+"""Told what is being done, and what fraction of it is finished (None if that is unknown)."""
+_MOST_WARNINGS = 12
+
+
+def as_command(function: Callable[..., Any]) -> Callable[..., None]:
+    """The function with the shared options added, and with its outcome reported."""
+    own = inspect.signature(function).parameters
+    slot = next((name for name in ("source", "study") if name in own), None)
+    shared = {"as_json": (options.Json, False)}
+    if slot:
+        positional = options.CASE if slot == "source" else options.STUDY
+        shared = {"case": (positional, inspect.Parameter.empty), **options.CASE_OPTIONS, **shared}
+
+    def command(as_json: bool, **arguments: Any) -> None:
+        with _exit_on_error():
+            files = [arguments.get("controllers")]
+            if slot:
+                chosen = {name: arguments.pop(name) for name in ("case", *options.CASE_OPTIONS)}
+                arguments[slot] = _source(slot, chosen)
+                files += [*arguments[slot].files.values(), Path(chosen["case"])]
+            out = (
+                arguments.get("out")
+                if own.get("out") and own["out"].annotation is options.Out
+                else None
+            )
+            if out is not None:
+                from ..output import require_writable
+
+                require_writable(out)
+            outcome = function(**arguments)
+            if outcome is not None:
+                _deliver(outcome, as_json, out, [Path(f) for f in files if f and Path(f).is_file()])
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = [p.replace(kind=keyword) for name, p in own.items() if name != slot]
+    parameters += [
+        inspect.Parameter(name, keyword, annotation=kind, default=default)
+        for name, (kind, default) in shared.items()
+    ]
+    command.__name__, command.__doc__ = function.__name__, function.__doc__
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return command
+
+
+def say(text: str) -> None:
+    """Write a line to standard error, where progress and warnings go."""
+    from ..report import printable
+
+    sys.stderr.write(printable(text) + "\n")
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A progress bar on standard error; in a log file, a line for each new stage."""
+    from rich.console import Console
+    from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Bar
+
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    with Bar(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task, stages = bar.add_task("Starting", total=1.0), set()
+
+        def update(stage: str, fraction: float | None) -> None:
+            bar.update(task, description=stage, completed=min(fraction or 0.0, 0.999))
+            if not console.is_terminal and stage not in stages:
+                stages.add(stage)
+                say(stage)
+
+        yield update
+
+
+def designed_case(source: options.Source, controllers: Path | None) -> Any:
+    """The case, with the design of a `--controllers` file in place if one is named."""
+    from ...plant.errors import InputError
+    from ..design_file import load_design
+
+    case = source.load()
+    if controllers is None:
+        return case
+    design = load_design(controllers)
+    try:
+        return design.applied_to(case)
+    except InputError as error:
+        raise InputError(f"{controllers} does not fit {case.name}: {error}") from None
+
+
+def _source(slot: str, chosen: dict[str, Any]) -> Any:
+    given = {
+        name: value for name, value in chosen.items() if value is not None and value is not False
+    }
+    if slot == "source":
+        from ..case_source import CaseSource
+
+        return CaseSource(**given)
+    from ..study_file import load_study
+
+    return load_study(given.pop("case")).with_(**given)
+
+
+@contextlib.contextmanager
+def _exit_on_error() -> Iterator[None]:
+    from ...optimizers import ProblemError
+    from ...plant.compiled import announcing
+    from ...plant.errors import DampkitError, NumericalError
+
+    try:
+        with announcing(say):
+            yield
+    except (DampkitError, ProblemError) as error:
+        say(f"Error: {error}")
+        raise typer.Exit(3 if isinstance(error, NumericalError) else 2) from None
+    except KeyboardInterrupt:
+        say("Interrupted. Earlier results are untouched.")
+        raise typer.Exit(130) from None
+
+
+def _deliver(outcome: Any, as_json: bool, out: Path | None, inputs: list[Path]) -> None:
+    from ..output import json_text, write_files
+    from ..provenance import file_hashes
+
+    report, data = outcome if isinstance(outcome, tuple) else (outcome.report(), outcome.to_dict())
+    if "inputs" in data:
+        data["inputs"] = {**data["inputs"], **file_hashes(inputs)}
+    written = {}
+    if out is not None:
+        written = {_beside(out / name, inputs): text for name, text in outcome._files(data).items()}
+        write_files(written)
+    if as_json:
+        sys.stdout.write(json_text(data))
+    else:
+        from rich.console import Console
+
+        report.show(Console(highlight=False, width=None if sys.stdout.isatty() else 160))
+    for text in report.warnings[:_MOST_WARNINGS]:
+        say(f"Warning: {text}")
+    if len(report.warnings) > _MOST_WARNINGS:
+        say(f"Warning: {len(report.warnings) - _MOST_WARNINGS} more; --json lists them all.")
+    if as_json and report.passed is False:
+        say(report.verdict)
+    if written:
+        say(f"Wrote {', '.join(map(str, written))}.")
+    if report.passed is False:
+        raise typer.Exit(1)
+
+
+def _beside(path: Path, inputs: list[Path]) -> Path:
+    """The path, or another name if writing there would replace one of the run's own inputs."""
+    is_input = path.exists() and any(path.samefile(other) for other in inputs)
+    return path.with_stem(f"{path.stem}-new") if is_input else path
