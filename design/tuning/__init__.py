@@ -1,7 +1,9 @@
 """Tuning the parameters of any controllers over all scenarios at once."""
 
+from .pareto import pareto_front
 from .result import Tuned
+from .robustness import Robustness, robustness
 from .search import tune
 from .settings import TuningSettings
 
-__all__ = ["Tuned", "TuningSettings", "tune"]
+__all__ = ["Robustness", "Tuned", "TuningSettings", "pareto_front", "robustness", "tune"]

@@ -156,7 +156,7 @@ def effort(controller: Floats, slopes: Slopes | None, weights: Floats) -> Rows:
 
 
 def _peaks(response: Sensitivity, edges: Floats) -> tuple[Any, Floats, Complexes]:
-    """For each band and loop: the loop, the frequency of the largest |S - 1/2|, and S - 1/2 there."""
+    """For each band and loop: the loop, the frequency of the peak of S - 1/2, and its value."""
     grid = np.unique(np.r_[frequency_grid(response.poles, 10), edges])
     heights = abs(response.diagonal(grid) - 0.5)
     ends = [0, *np.searchsorted(grid, edges), len(grid) - 1]

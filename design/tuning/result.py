@@ -23,6 +23,8 @@ class Tuned:
     """The tuned parameters, by path."""
     bounds: Mapping[str, tuple[float, float]] = field(repr=False)
     """The range that each was given, defaults included."""
+    caps: Mapping[str, float] = field(repr=False)
+    """The limit on each controller's high-frequency gain, defaults included."""
     worst_damping: float
     """The least damping ratio over all scenarios and frequencies, as a fraction."""
     stable: bool
@@ -66,10 +68,12 @@ class Tuned:
     @property
     def message(self) -> str:
         """The outcome in words."""
-        outcome = f"The worst damping is {100 * self.worst_damping:.2f} % after {self.evaluations} evaluations."
+        damping = f"{100 * self.worst_damping:.2f} %"
+        outcome = f"The worst damping is {damping} after {self.evaluations} evaluations."
         if self.feasible:
             return outcome
         return (
             f"No settings were found that meet the constraints. {' '.join(self.unmet.values())} "
-            f"{outcome} Relax the constraints, widen the bounds, add a controller or raise the budget."
+            f"{outcome} Relax the constraints, widen the bounds, add a controller or "
+            "raise the budget."
         )

@@ -23,6 +23,7 @@ from .rounding import roundings
 from .selection import Selection, select, variable
 from .settings import TuningSettings
 from .start import compensated, residues
+from .transient import Transient
 from .verdict import judge
 
 Bounds = Mapping[str, tuple[float, float]]
@@ -64,6 +65,10 @@ def tune(
             else:
                 loops = complete
             search = _Search(loops, selection, settings, seed, executor, progress)
+            if settings.is_transient and isinstance(case, Case) and isinstance(complete, Case):
+                names = conditions or case.scenario_names
+                transient = Transient.of(case, complete, names, disturbances, settings.until)
+                search.criteria = replace(search.criteria, transient=transient)
             values = search.run(checkpoint, resume)
             return search.result(values, case, conditions)
     except ProblemError as error:
@@ -136,6 +141,7 @@ class _Search:
         return Tuned(
             values=values,
             bounds=self.bounds,
+            caps={cap.owner: cap.limit for cap in self.criteria.caps},
             worst_damping=loops.worst_damping,
             stable=loops.stable,
             cost=verdict.cost,
@@ -181,7 +187,9 @@ class _Search:
             signed |= half(path, present[path] > 0 if present[path] else easier)
         open_.sort(key=lambda p: (bool(present[p]), abs(math.cos(self.residues[p].phase))))
         trials = open_[:_MOST_SIGN_TRIALS]
-        allowance = min(self.left // (3 * (len(trials) + 1)), 30 + 2 * len(signed)) if trials else 0
+        allowance = min(self.left // (3 * (len(trials) + 1)), 30 + 2 * len(signed))
+        # Before a search by simulation, good damping is a cheap and sound start.
+        allowance *= bool(trials or self.settings.is_transient)
         rank, starts = self._trial(signed, allowance)
         for path in trials:
             flipped = signed | half(path, signed[path][1] <= 0)

@@ -29,6 +29,7 @@ class Cap(NamedTuple):
 
     owner: str
     gain: str
+    limit: float
     offset: float
     powers: Mapping[str, int]
 
@@ -93,11 +94,12 @@ class Selection:
                 powers = {gain: 1} | shape.powers(model, moving)
                 if largest == 0 or not (powers.keys() & moving):
                     continue
-                offset = math.log(shape.factor / self.given_caps.get(name, usual))
+                limit = self.given_caps.get(name, usual)
+                offset = math.log(shape.factor / limit)
                 fixed = {p: power for p, power in powers.items() if p not in moving}
                 offset += sum(n * math.log(abs(getattr(model, p))) for p, n in fixed.items())
                 free = {f"{name}.{p}": power for p, power in powers.items() if p in moving}
-                caps.append(Cap(name, path, offset, free))
+                caps.append(Cap(name, path, limit, offset, free))
         return caps
 
 

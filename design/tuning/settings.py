@@ -32,7 +32,7 @@ class TuningSettings(Value):
     """One of `OBJECTIVES`, or their weights in a sum."""
     sector_damping: Positive = 0.1
     sector_decay: Positive = 0.5
-    """For the objective `sector`: the damping ratio and the rate (1/s) that every mode should have."""
+    """For the objective `sector`: the damping ratio and the rate (1/s) wanted of every mode."""
     until: Positive = 10.0
     """How long the objectives `itae`, `ise` and `iae` simulate."""
     decay: NonNegative = 0.02
