@@ -1,6 +1,6 @@
 """The component models. Importing this package makes them known to case files."""
 
-from . import controllers, equivalent_circuit, exciters, facts, machines, psse, stabilisers
+from . import controllers, digital, equivalent_circuit, exciters, facts, machines, psse, stabilisers
 
 __all__ = [
     "controllers",

@@ -3,15 +3,13 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..modelling.trace import Floats
+from ..models.digital import DigitalController, Law
 from ..system import System
-
-Law = Callable[[float, Floats], Any]
 
 
 @dataclass(frozen=True)
@@ -23,6 +21,7 @@ class SampledController:
     deviations from rest, and returns a value for each of the `actuators`. The values take effect
     `delay` seconds later and are held. A sample at an event's time sees the value just before it.
     `noise` is the standard deviation of white noise on all signals or on each, drawn from `seed`.
+    While the signal named by `gate` is 0, the law is not called and its last move is held.
     """
 
     signals: tuple[str, ...]
@@ -32,14 +31,38 @@ class SampledController:
     delay: float = 0.0
     noise: float | tuple[float, ...] = 0.0
     seed: int = 0
+    gate: str | None = None
 
     def __post_init__(self) -> None:
-        if not self.interval > 0 or not self.delay >= 0:
+        for key in ("signals", "actuators"):
+            names = getattr(self, key)
+            object.__setattr__(self, key, (names,) if isinstance(names, str) else tuple(names))
+        if not 1e-6 <= self.interval < np.inf or not 0 <= self.delay < np.inf:
             raise InputError(
-                "A sampled controller needs an interval above 0 and a delay of 0 or more."
+                "A sampled controller needs an interval of at least 1e-6 s and a delay of 0 or "
+                f"more; they are {self.interval:g} and {self.delay:g} s."
             )
-        if np.size(self.noise) not in (1, len(self.signals)) or np.min(self.noise) < 0:
+        noise = np.asarray(self.noise, dtype=float)
+        if noise.size not in (1, len(self.signals)) or not (noise >= 0).all():
             raise InputError("Give one noise level of 0 or more, or one for each signal.")
+
+    @classmethod
+    def running(cls, controller: DigitalController) -> "SampledController":
+        """What runs a member of a case, once its holder has taken its place."""
+        label = controller.label
+        errors = [f"{label}:error{k + 1}" for k in range(len(controller.tracked))]
+        return cls(
+            signals=(*controller.signals, *errors),
+            actuators=tuple(f"{label}:move{k + 1}" for k in range(len(controller.actuators))),
+            start=controller.start,
+            gate=f"{label}:running",
+            **dict(controller.sampling),
+        )
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """Its signals and its gate."""
+        return (*self.signals, self.gate) if self.gate else self.signals
 
 
 class Sampler:
@@ -47,6 +70,13 @@ class Sampler:
 
     def __init__(self, controller: SampledController, system: System) -> None:
         self._controller, self.law = controller, controller.start()
+        if not callable(self.law):
+            raise InputError(
+                f"`start` of the controller of {', '.join(controller.actuators)} must return the "
+                "control law: a function of the time and the measurements."
+            )
+        self._gate = system.outputs[controller.gate] if controller.gate else None
+        self._noisy = bool(np.any(controller.noise))
         self._read = [system.outputs[name] for name in controller.signals]
         self._at_rest = system.values[self._read]
         self.slots = [system.inputs[name] for name in controller.actuators]
@@ -66,15 +96,23 @@ class Sampler:
         controller = self._controller
         if self._count * controller.interval <= due:
             self._count += 1
-            measured = work[self._read] - self._at_rest
-            if controller.noise:
-                measured += self._random.normal(0.0, controller.noise, len(measured))
-            move = np.array(self.law(time, measured), dtype=float).ravel()
-            if move.shape != self.held.shape or not np.isfinite(move).all():
-                raise InputError(
-                    f"At {time:g} s the controller of {', '.join(controller.actuators)} returned "
-                    f"{move}; it must return one finite number for each actuator."
-                )
-            self._pending.append((time + controller.delay, move))
+            if self._gate is None or work[self._gate]:
+                self._pending.append((time + controller.delay, self._move(time, work)))
         while self._pending and self._pending[0][0] <= due:
             self.held = self._pending.popleft()[1]
+
+    def _move(self, time: float, work: Floats) -> Floats:
+        measured = work[self._read] - self._at_rest
+        if self._noisy:
+            measured += self._random.normal(0.0, self._controller.noise, len(measured))
+        answer = self.law(time, measured)
+        try:
+            move = np.array(answer, dtype=float).ravel()
+        except (TypeError, ValueError):
+            move = np.array([np.nan])
+        if move.shape != self.held.shape or not np.isfinite(move).all():
+            raise InputError(
+                f"At {time:g} s the controller of {', '.join(self._controller.actuators)} returned "
+                f"{answer!r:.80}; it must return one finite number for each actuator."
+            )
+        return move

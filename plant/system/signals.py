@@ -42,6 +42,8 @@ class Signals:
         """The slot that holds a signal."""
         if member := _MEMBER.fullmatch(name.strip()):
             unit = self.unit(member[1])
+            if name.strip().endswith(f".{member[2]}") and member[2] in unit.trace.states:
+                return f"{unit.name}.{member[2]}"
             slot = unit.find(member[2])
             if slot is None:
                 hint = suggest(member[2], (*unit.trace.outputs, *unit.trace.states))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..case import Case
 from ..errors import InputError, listing
 from ..modelling.trace import Floats, Trace
+from ..models.digital import DigitalController
 from ..models.machines import InfiniteBus
 from ..powerflow import PowerFlow, solve_power_flow
 from .assembly import assemble
@@ -107,7 +108,12 @@ class System:
         """What every result for this case must repeat."""
         widened = [f"{text}; the limit was widened." for text in self.widened]
         drifting = [f"The start is no equilibrium: {text}." for text in self.drifting]
-        return (*self.case.notes, *self.flow.warnings, *widened, *drifting)
+        digital = [
+            f"{c.label} is sampled; linear results use its continuous equivalent, without limits."
+            for c in self.case.controllers
+            if isinstance(c, DigitalController)
+        ]
+        return (*self.case.notes, *self.flow.warnings, *widened, *drifting, *digital)
 
     @cached_property
     def groups(self) -> list[Group]:
