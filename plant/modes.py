@@ -2,21 +2,28 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
 from .case import Case
-from .errors import InputError
+from .errors import InputError, suggest
 from .linear import LinearModel
 from .network import Complexes
 from .powerflow import PowerFlow
 from .sites import split_name
+from .sparse_modes import poorly_damped
 
 REFERENCE_ZERO = 1e-3
 """Eigenvalues of smaller modulus (1/s) stand for the free angle and speed of the whole grid."""
+LARGE = 1200
+"""A model with more states than this is searched sparsely, unless a method is named."""
+_METHODS = ("auto", "dense", "sparse")
+# The sparse search goes on to the next of these damping ratios only if it has found no mode.
+_SEARCHED_DAMPING = (0.15, 0.3, 0.6)
+_MOST_DENSE_STATES = 15_000
 _SWING_SHARE = 0.3
 # Rounding can split a repeated real eigenvalue into a pair this close to the axis.
 _LEAST_OSCILLATION = 1e-4
@@ -115,16 +122,21 @@ class Mode:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The eigenvalues that were computed (1/s), and the modes among them, least damped first."""
+    """The eigenvalues that were computed (1/s), and the modes among them, least damped first.
+
+    `coverage` is None if every eigenvalue was computed. Otherwise it is the damping ratio up to
+    which all were, at any frequency and the unstable real ones included; `warnings` then says so.
+    """
 
     eigenvalues: Complexes = field(repr=False)
     modes: tuple[Mode, ...]
     warnings: tuple[str, ...] = ()
+    coverage: float | None = None
 
     @property
     def worst_damping(self) -> float:
-        """The least damping ratio at any frequency, as a fraction."""
-        return worst_damping(self.eigenvalues)
+        """The least damping ratio at any frequency, as a fraction; at most the `coverage`."""
+        return min(worst_damping(self.eigenvalues), self.coverage or 1.0)
 
     @property
     def stable(self) -> bool:
@@ -139,19 +151,57 @@ class Spectrum:
         return min(modes, key=lambda mode: abs(mode.freq_hz - freq_hz))
 
 
-def find_modes(model: Any) -> Spectrum:
-    """All eigenvalues and modes of a case, a `LinearModel` or any `control.StateSpace`."""
+def find_modes(
+    model: Any,
+    band: tuple[float, float] | None = None,
+    method: Literal["auto", "dense", "sparse"] = "auto",
+) -> Spectrum:
+    """The eigenvalues and modes of a case, a `LinearModel` or any `control.StateSpace`.
+
+    The `dense` method computes them all. The `sparse` one finds all that are unstable or damped by
+    15 % or less, and `auto` chooses it for a large grid. `band` (Hz) only selects the `modes` that
+    are listed: `stable` and `worst_damping` always hold for all frequencies.
+    """
+    if method not in _METHODS:
+        raise InputError(f"There is no method '{method}'. {suggest(method, _METHODS)}")
+    low, high = band or (0.0, np.inf)
+    if not 0 <= low < high:
+        raise InputError(f"The band {low:g} to {high:g} Hz is empty. Give one like 0.1 to 2.5.")
     if isinstance(model, Case | PowerFlow):
         model = LinearModel(model)
-    warnings = model.system.warnings if isinstance(model, LinearModel) else ()
-    if not len(model.A):
+    is_grid, states = isinstance(model, LinearModel), tuple(model.state_labels)
+    warnings = model.system.warnings if is_grid else ()
+    if method == "sparse" and not is_grid:
+        raise InputError("The sparse method needs a case or a LinearModel. Use the dense one.")
+    if not states:
         return Spectrum(np.zeros(0, dtype=complex), (), warnings)
-    eigenvalues, left, right = scipy.linalg.eig(model.A, left=True)
-    found = np.flatnonzero(oscillatory(eigenvalues))
-    found = found[np.argsort(damping_ratios(eigenvalues[found]), kind="stable")]
-    states = tuple(model.state_labels)
-    modes = (Mode.scaled(eigenvalues[k], right[:, k], left[:, k].conj(), states) for k in found)
-    return Spectrum(eigenvalues, tuple(modes), warnings)
+
+    def listed(values: Complexes) -> NDArray[np.intp]:
+        freq_hz = values.imag / (2 * np.pi)
+        found = np.flatnonzero(oscillatory(values) & (low <= freq_hz) & (freq_hz <= high))
+        return found[np.argsort(damping_ratios(values[found]), kind="stable")]
+
+    coverage = None
+    if method == "sparse" or (method == "auto" and is_grid and len(states) > LARGE):
+        for coverage in _SEARCHED_DAMPING:
+            values, right, left = poorly_damped(model, coverage, REFERENCE_ZERO)
+            if len(listed(values)):
+                break
+        eigenvalues = np.concatenate([values, values[values.imag > 0].conj()])
+        warnings += (
+            f"Of the {len(states):,} eigenvalues, only those that are unstable or have a damping "
+            f"ratio of {100 * coverage:g} % or less were computed.",
+        )
+    elif len(states) > _MOST_DENSE_STATES:
+        raise InputError(
+            f"{len(states):,} states are more than the dense method's limit of "
+            f"{_MOST_DENSE_STATES:,}. Use the sparse one."
+        )
+    else:
+        values, left, right = scipy.linalg.eig(model.A, left=True)
+        eigenvalues, left = values, left.conj().T
+    modes = (Mode.scaled(values[k], right[:, k], left[k], states) for k in listed(values))
+    return Spectrum(eigenvalues, tuple(modes), warnings, coverage)
 
 
 @lru_cache(maxsize=16)
