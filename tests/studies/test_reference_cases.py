@@ -1,0 +1,123 @@
+"""Power flows, modes and traces against PSS/E and ANDES, through the command line."""
+
+import json
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from dampkit.studies.cli.main import app
+
+ANDES = ["kundur_gencls", "kundur", "ieee14", "npcc"]
+PSSE = [
+    *("gencls", "genrou", "genroe", "gensal", "gensae", "sexs", "esac1a", "exst1", "exac1"),
+    *("esst1a", "tgov1", "gast", "hygov", "ieeest", "stab1", "pss2a", "pss2b"),
+]
+CASES = [*ANDES, *(f"psse_{model}" for model in PSSE)]
+
+
+class Reference:
+    def __init__(self, folder):
+        self.folder, self.expected = folder, json.loads((folder / "expected.json").read_text())
+
+    def run(self, command, *options, swing_equation=None):
+        files, system = self.expected["files"], self.expected["system"]
+        swing_equation = swing_equation or self.expected["assumptions"]["swing_equation"]
+        arguments = [command, self.folder / files["network"], "--dyr", self.folder / files["dyr"]]
+        arguments += ["--swing-equation", swing_equation, "--frequency", system["frequency_hz"]]
+        result = CliRunner().invoke(app, [*map(str, [*arguments, *options]), "--json"])
+        assert result.exit_code == 0, result.output
+        return json.loads(result.stdout)
+
+    def flow_errors(self):
+        """The largest differences in pu, degrees, and MW or Mvar."""
+        ours, theirs = self.run("flow"), self.expected["power_flow"]
+        vm, va = (
+            max(
+                abs(ours["buses"][number][key] - bus[key])
+                for number, bus in theirs["buses"].items()
+            )
+            for key in ("vm", "va_deg")
+        )
+        units = {(unit["bus"], unit["id"]): unit for unit in ours["generators"]}
+        power = max(
+            abs(units[unit["bus"], unit["id"]][key] - unit[key])
+            for unit in theirs["generators"]
+            for key in ("p_mw", "q_mvar")
+        )
+        return vm, va, power
+
+    def mode_errors(self):
+        """Distances (1/s) to our nearest eigenvalue: swing or lightly damped modes, and others."""
+        modes = self.expected["modes"]
+        found = self.run("modes", swing_equation=modes["swing_equation"])["eigenvalues"]
+        ours = np.array(found) @ [1, 1j]
+        errors = {True: 0.0, False: 0.0}
+        for mode in modes["eigenvalues"]:
+            matters = mode["damping_ratio"] < 0.3 or (mode["rotor_participation"] or 0) > 0.3
+            distance = abs(ours - complex(mode["real"], mode["imag"])).min()
+            errors[matters] = max(errors[matters], distance)
+        return errors[True], errors[False], abs(ours.real.max() - modes["max_real_part"])
+
+    def trace_errors(self, trace, out):
+        """By kind of column: the largest difference over the reference's largest excursion."""
+        span = ["--until", trace["t_end"], "--sample", trace["sample_step"], "--out", out]
+        self.run("simulate", *event_options(trace["event"]), *span)
+        ours, theirs = read_columns(out), read_columns(self.folder / trace["file"])
+        assert ours["t"] == pytest.approx(theirs.pop("t"))
+        errors = {}
+        for kind in {name.partition("_")[0] for name in theirs}:
+            names = [name for name in theirs if name.startswith(f"{kind}_")]
+            excursion = max(abs(theirs[name] - theirs[name][0]).max() for name in names)
+            errors[kind] = max(abs(ours[name] - theirs[name]).max() for name in names) / excursion
+        return errors
+
+
+def event_options(event):
+    if event["type"] == "bus_fault":
+        impedance = ["--fault-x", event["x_pu"], "--fault-r", event["r_pu"]]
+        return [
+            "--fault",
+            event["bus"],
+            *impedance,
+            "--at",
+            event["t_on"],
+            "--clear",
+            event["t_off"],
+        ]
+    if event["type"] == "line_trip":
+        return ["--trip", "{from_bus}-{to_bus}-{circuit}".format(**event), "--at", event["t"]]
+    return ["--vref-step", "{bus}:{delta_pu}".format(**event), "--at", event["t"]]
+
+
+def read_columns(path):
+    header, *rows = path.read_text(encoding="utf-8-sig").splitlines()
+    return dict(zip(header.split(","), np.loadtxt(rows, delimiter=",").T, strict=True))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_power_flow(reference, name):
+    vm, va, power = Reference(reference / name).flow_errors()
+    assert vm < 2e-5
+    assert va < 0.002
+    assert power < 0.1
+
+
+# The turbine of psse_gast starts on its load limit, so that case has no unique linear model.
+@pytest.mark.parametrize("name", [name for name in CASES if name != "psse_gast"])
+def test_modes(reference, name):
+    important, other, rightmost = Reference(reference / name).mode_errors()
+    assert important < 0.002
+    assert other < 0.01
+    assert rightmost < 0.002
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_traces(reference, name, tmp_path):
+    case = Reference(reference / name)
+    assert case.expected["traces"]
+    for trace in case.expected["traces"]:
+        for kind, error in case.trace_errors(trace, tmp_path / trace["file"]).items():
+            # A PSS/E trace holds the error of its own 5 ms step, which `check_error` measures.
+            allowed = 0.005 if name in ANDES else max(0.002, 2 * trace["check_error"][kind])
+            assert error < allowed, f"{trace['file']}, {kind}"
