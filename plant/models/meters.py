@@ -1,8 +1,13 @@
 """Measurements, in pu on the system base. The engine adds one wherever a signal is asked for."""
 
+from collections.abc import Mapping
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
 from ..modelling.builder import Builder
-from ..modelling.maths import Phasor
-from ..modelling.model import Model, Positive
+from ..modelling.maths import Expr, Phasor
+from ..modelling.model import Controller, Model, Positive
 
 
 class WeightedSum(Model):
@@ -25,10 +30,7 @@ class AngleMeter(Model):
     """The angle (rad) by which one bus voltage leads another."""
 
     def equations(self, b: Builder) -> None:
-        across = b.phasor("v") * b.phasor("other").conj()
-        # Measured from its value at rest, so that it wraps only half a turn away from there.
-        at_rest = b.initial(across)
-        b.output("angle", at_rest.angle + (across * at_rest.conj()).angle)
+        b.output("angle", _lead(b, b.phasor("v"), b.phasor("other")))
 
 
 class FrequencyMeter(Model):
@@ -67,3 +69,77 @@ class FlowMeter(Model):
         b.output("reactive-power", power.im)
         b.output("current", abs(series))
         b.output("terminal-current", abs(terminal))
+
+
+class RateMeter(Controller):
+    """A speed-like signal `y` from one `branch`, differentiated by s/(1 + sT)^2 with T in s."""
+
+    placement_fields = frozenset({"name", "branch"})
+    kind: ClassVar[str]
+
+    branch: Annotated[str, Field(pattern=r"^\s*\d+\s*-\s*\d+")]
+    T: Positive = 0.05
+
+    @property
+    def label(self) -> str:
+        return self.name or f"{self.kind}-meter[{self.branch}]"
+
+    def wiring(self, site: str) -> Mapping[str, str]:
+        near, far = self.branch.split("-")[:2]
+        return {
+            "v": f"voltage[{near}]",
+            "far": f"voltage[{far}]",
+            "i": f"current[{self.branch}]",
+            "power": f"power[{self.branch}]",
+        }
+
+    def _rate(self, b: Builder, measured: Expr) -> Expr:
+        b.output("measured", measured)
+        return b.rate("rate", b.lag("filter", measured, self.T), 1.0, self.T)
+
+
+class PowerRate(RateMeter):
+    """The rate (pu/s) of the active power into a branch, which is `measured`."""
+
+    kind = "power-rate"
+
+    def equations(self, b: Builder) -> None:
+        b.output("y", self._rate(b, b.input("power")))
+
+
+class SynthesisedSpeed(RateMeter):
+    """The speed difference (pu) of two voltages estimated behind the ends of a branch.
+
+    They are V + j `x_near` I at the first bus and V - j `x_far` I at the second, with reactances
+    in pu. `measured` is the angle between them (rad), and `angle_rate` its rate in rad/s.
+    """
+
+    kind = "synthesised-speed"
+
+    x_near: float
+    x_far: float
+
+    def equations(self, b: Builder) -> None:
+        i = b.phasor("i")
+        sending = b.phasor("v") + i * Phasor(0.0, self.x_near)
+        receiving = b.phasor("far") - i * Phasor(0.0, self.x_far)
+        rate = self._rate(b, _lead(b, sending, receiving))
+        b.output("angle_rate", rate)
+        b.output("y", rate / b.given("wb"))
+
+
+class VoltageDropRate(RateMeter):
+    """V dV/dt (pu^2/s), where V, which is `measured`, is the voltage across a branch."""
+
+    kind = "v-dv-dt"
+
+    def equations(self, b: Builder) -> None:
+        across = abs(b.phasor("v") - b.phasor("far"))
+        b.output("y", across * self._rate(b, across))
+
+
+def _lead(b: Builder, first: Phasor, second: Phasor) -> Expr:
+    across = first * second.conj()
+    # Measured from its value at rest, so that it wraps only half a turn away from there.
+    at_rest = b.initial(across)
+    return at_rest.angle + (across * at_rest.conj()).angle

@@ -10,7 +10,7 @@ from ..modelling.trace import Floats
 from .balance import Balance
 from .newton import Attempt, factorised, follow, newton
 
-_LOW_VOLTAGE = 0.7
+_LOW_VOLTAGE, _HIGH_VOLTAGE = 0.7, 1.4
 _USUAL_LOSSES = 0.05
 
 
@@ -37,8 +37,8 @@ def suspicion(balance: Balance, root: Attempt) -> str:
         return (
             f"the angle across branch {listing(case.branches[k].site for k in beyond)} exceeds 90°"
         )
-    if vm.min() < _LOW_VOLTAGE:
-        return f"bus {case.buses[vm.argmin()].number} is at only {vm.min():.3f} pu"
+    if not _LOW_VOLTAGE <= vm[worst := abs(vm - 1.05).argmax()] <= _HIGH_VOLTAGE:
+        return f"bus {case.buses[worst].number} is at {vm[worst]:.3f} pu"
     if balance.devices is None:
         rise = _response_to_support(balance, root)
         # A series capacitor or the star point of a transformer can give a small negative value.

@@ -21,6 +21,10 @@ _MACHINE_SIGNALS = {
     **{name: name for name in ("pe", "qe", "te", "pm", "efd", "ifd")},
 }
 _FLOW_SIGNALS = ("power", "reactive-power", "current", "terminal-current")
+_RATE_METERS = {
+    meter.kind: meter
+    for meter in (meters.PowerRate, meters.SynthesisedSpeed, meters.VoltageDropRate)
+}
 _GENERATOR_PORTS = {"vs": "exciter", "vref": "exciter", "efd": "machine", "torque": "machine"}
 _PROBES = SHUNT_PROBES | SERIES_PROBES
 
@@ -36,6 +40,7 @@ class Signals:
             "voltage": lambda kind, site: self._of_buses(kind, site, meters.VoltageMeter()),
             "frequency": lambda kind, site: self._of_buses(kind, site, meters.FrequencyMeter()),
             "angle": self._of_angle,
+            **dict.fromkeys(_RATE_METERS, self._of_rate),
         }
 
     def signal(self, name: str) -> str:
@@ -203,6 +208,18 @@ class Signals:
         first, second = (self._sites.bus(bus) for bus in site.split(","))
         inputs = phasor("v", bus_slot(first)) | phasor("other", bus_slot(second))
         return f"{self._meter(f'angle[{first},{second}]', meters.AngleMeter(), inputs)}:angle"
+
+    def _of_rate(self, kind: str, site: str) -> str:
+        end = self._sites.branch(site)
+        name, settings = f"{kind}[{end.site}]", {}
+        if _RATE_METERS[kind] is meters.SynthesisedSpeed:
+            settings = dict.fromkeys(
+                ("x_near", "x_far"), self._circuit.case.branches[end.position].x / 2
+            )
+        if name not in self._circuit.units:
+            meter = _RATE_METERS[kind](branch=end.site, **settings)
+            self.connect(self._circuit.add(name, meter), "", lambda _: None)
+        return f"{name}:y"
 
     def _series_current(self, end: BranchEnd) -> str:
         circuit, k = self._circuit, end.position
