@@ -68,7 +68,7 @@ class Journal:
         # The work is nested as text because it holds infinities, which JSON has no word for.
         work = json.dumps([self._probe, self._entries], separators=(",", ":"))
         content = {"format": FORMAT, "kind": KIND, "fingerprint": self._fingerprint}
-        draft = self._path.with_name(self._path.name + ".part")
+        draft = self._path.with_name(f"{self._path.name}.{os.getpid()}.part")
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with draft.open("w", encoding="utf-8") as file:

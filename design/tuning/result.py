@@ -11,6 +11,9 @@ from ..loops import Loops
 from ..margins import Margins, margins
 from .settings import TuningSettings
 
+_NONE_FOUND = "No settings were found that meet the constraints."
+_REMEDIES = "Relax the constraints, widen the bounds, add a controller or raise the budget."
+
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
@@ -66,14 +69,12 @@ class Tuned:
         return margins(self.loops)
 
     @property
+    def shortfall(self) -> str:
+        """The constraints that are not met, and the remedies; empty if all are."""
+        return " ".join([_NONE_FOUND, *self.unmet.values(), _REMEDIES]) if self.unmet else ""
+
+    @property
     def message(self) -> str:
         """The outcome in words."""
-        damping = f"{100 * self.worst_damping:.2f} %"
-        outcome = f"The worst damping is {damping} after {self.evaluations} evaluations."
-        if self.feasible:
-            return outcome
-        return (
-            f"No settings were found that meet the constraints. {' '.join(self.unmet.values())} "
-            f"{outcome} Relax the constraints, widen the bounds, add a controller or "
-            "raise the budget."
-        )
+        outcome = f"{100 * self.worst_damping:.2f} % after {self.evaluations} evaluations"
+        return f"The worst damping is {outcome}. {self.shortfall}".strip()

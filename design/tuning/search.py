@@ -14,7 +14,7 @@ from ...optimizers.scoring import Score, repaired, score
 from ...plant.case import Case, Scenario
 from ...plant.errors import InputError
 from ...plant.modelling.trace import Floats
-from ...plant.simulation.events import Event
+from ...plant.simulation.events import Disturbance
 from ..loops import Loops, open_loops
 from ..margins import margins
 from .criteria import Criteria
@@ -35,7 +35,7 @@ def tune(
     settings: TuningSettings | None = None,
     *,
     scenarios: Iterable[str | Scenario] | None = None,
-    disturbances: Sequence[Sequence[Event]] | None = None,
+    disturbances: Sequence[Disturbance] = (),
     seed: int = 0,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -48,7 +48,8 @@ def tune(
     search from them. In place of a case, give `open_loops(plants, controllers)` to tune on any
     state-space models.
 
-    `disturbances` are the runs, each a list of events, of the objectives `itae`, `ise` and `iae`.
+    `disturbances` are simulated in every scenario for the objectives `itae`, `ise` and `iae`; by
+    default, 10 s after a solid fault where the critical modes are excited most.
     `executor`, `checkpoint`, `resume` and `progress` are those of `dampkit.optimizers.minimize`.
     Constraints that cannot be met give a result whose `feasible` is False.
     """
@@ -67,7 +68,7 @@ def tune(
             search = _Search(loops, selection, settings, seed, executor, progress)
             if settings.is_transient and isinstance(case, Case) and isinstance(complete, Case):
                 names = conditions or case.scenario_names
-                transient = Transient.of(case, complete, names, disturbances, settings.until)
+                transient = Transient.of(case, complete, names, disturbances)
                 search.criteria = replace(search.criteria, transient=transient)
             values = search.run(checkpoint, resume)
             return search.result(values, case, conditions)

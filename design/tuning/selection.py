@@ -156,7 +156,8 @@ def select(subject: Case | Mapping[str, Model], settings: TuningSettings) -> Sel
         bounds |= {f"{name}.{parameter}": limits for name, parameter in found}
     if not chosen:
         raise InputError(
-            "There is nothing to tune. Add a controller or a stabiliser to the case, or name "
+            "There is nothing to tune. Add stabilisers with --pss BUS, list [[controllers]] in a "
+            "study file, let `dampkit study` choose them, or name "
             'parameters with their ranges under [tuning.bounds], as in "pod.K" = [0, 10].'
         )
     caps = {}

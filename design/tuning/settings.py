@@ -33,8 +33,6 @@ class TuningSettings(Value):
     sector_damping: Positive = 0.1
     sector_decay: Positive = 0.5
     """For the objective `sector`: the damping ratio and the rate (1/s) wanted of every mode."""
-    until: Positive = 10.0
-    """How long the objectives `itae`, `ise` and `iae` simulate."""
     decay: NonNegative = 0.02
     """Every eigenvalue must decay at this rate (1/s). A real pole that is already about as slow
     with the loops open, such as a governor's, need only keep half of its rate."""

@@ -11,7 +11,7 @@ from ...plant.case import Case, Scenario
 from ...plant.errors import InputError, NumericalError
 from ...plant.linear import LinearModel
 from ...plant.modes import find_modes
-from ...plant.simulation.events import Event, Fault, Step
+from ...plant.simulation.events import Disturbance, Fault, Step
 from ...plant.simulation.simulator import Simulator, simulate
 from ..fault_sites import fault_buses
 from ..performance import effort, itae
@@ -24,10 +24,9 @@ _DURATIONS = (0.1, 0.05, 0.025, 0.0125)
 
 @dataclass(frozen=True, eq=False)
 class Transient:
-    """Runs, each a case in one scenario with its events, that last `until` seconds."""
+    """Runs, each a case in one scenario with a disturbance."""
 
-    runs: tuple[tuple[Case, tuple[Event, ...]], ...]
-    until: float
+    runs: tuple[tuple[Case, Disturbance], ...]
 
     @classmethod
     def of(
@@ -35,20 +34,22 @@ class Transient:
         before: Case,
         complete: Case,
         scenarios: Sequence[str | Scenario],
-        disturbances: Sequence[Sequence[Event]] | None,
-        until: float,
+        disturbances: Sequence[Disturbance],
     ) -> Self:
         """Each disturbance in each scenario. `complete` has every block that tuning can add."""
-        runs = []
-        for scenario in scenarios:
-            for events in disturbances or [[_usual_fault(before.scenario(scenario))]]:
-                if not any(event.at < until for event in events):
-                    raise InputError(
-                        f"A disturbance has no event before until = {until:g} s, so there is "
-                        "nothing to integrate. Move it earlier, or raise 'until'."
-                    )
-                runs.append((complete.scenario(scenario), tuple(events)))
-        return cls(tuple(runs), until)
+        for disturbance in disturbances:
+            if all(event.at >= disturbance.until for event in disturbance.events):
+                raise InputError(
+                    f"Disturbance {disturbance.name} has no event before it ends at "
+                    f"{disturbance.until:g} s. Move the event earlier, or raise 'until'."
+                )
+        return cls(
+            tuple(
+                (complete.scenario(scenario), disturbance)
+                for scenario in scenarios
+                for disturbance in disturbances or [_usual_fault(before.scenario(scenario))]
+            )
+        )
 
     def __call__(self, values: Mapping[str, float]) -> tuple[dict[str, float], float]:
         """The integrals of the relative speeds (pu), as means over the runs, and a shortfall.
@@ -56,12 +57,14 @@ class Transient:
         That is zero if every run kept in step; otherwise it grows the sooner they were lost.
         """
         integrals, shortfall = [], 0.0
-        for case, events in self.runs:
-            [run] = _simulator(case, events).batch([values], events, self.until, _SAMPLE)
+        for case, disturbance in self.runs:
+            events, until = disturbance.events, disturbance.until
+            inputs = tuple(event.input for event in events if isinstance(event, Step))
+            [run] = _simulator(case, inputs).batch([values], events, until, _SAMPLE)
             if isinstance(run, NumericalError):
                 raise run
             if run.lost_at is not None:
-                shortfall += 1.01 - run.lost_at / self.until
+                shortfall += 1.01 - run.lost_at / until
             speeds, start = run.relative_speeds, min(event.at for event in events)
             iae = np.trapezoid(abs(speeds).sum(axis=1), run.t)
             integrals.append((itae(run.t, speeds, start), effort(run.t, speeds), iae))
@@ -70,11 +73,11 @@ class Transient:
 
 
 @lru_cache(maxsize=64)
-def _simulator(case: Case, events: tuple[Event, ...]) -> Simulator:
-    return Simulator(case, inputs=[event.input for event in events if isinstance(event, Step)])
+def _simulator(case: Case, inputs: tuple[str, ...]) -> Simulator:
+    return Simulator(case, inputs=inputs)
 
 
-def _usual_fault(case: Case) -> Fault:
+def _usual_fault(case: Case) -> Disturbance:
     """A solid fault where the critical modes are excited most, short enough for the first swing."""
     model = LinearModel(case)
     [bus] = fault_buses(model, critical_modes(find_modes(model), 0.05), 1)
@@ -85,4 +88,4 @@ def _usual_fault(case: Case) -> Fault:
                 break
         except NumericalError:
             continue
-    return fault
+    return Disturbance(name="fault", events=(fault,))

@@ -1,0 +1,1 @@
+"""Tuning a study's controllers, and scoring settings that are already chosen."""

@@ -1,0 +1,141 @@
+"""Scoring a design as it stands: damping, margins, robustness and faults."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...design.loops import open_loops
+from ...design.tuning import Robustness, robustness
+from ...design.validation import Validation, validate
+from ...optimizers import Executor
+from ...plant.case import Case
+from ...plant.errors import InputError
+from ..design_file import Design
+from ..evidence import assumptions, damping_section, summary, validation_sections
+from ..provenance import header
+from ..report import Report, Section, percent
+from ..result import Result
+from ..study_file import Study, load_study
+from .sections import margin_warnings, margins_section
+
+Progress = Callable[[str, float | None], None]
+# A design that was tuned to sit on the target must not miss it by the solver's tolerance.
+_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment(Result):
+    """The evidence on a design: `case` holds it, and `before` does not."""
+
+    study: Study
+    before: Case
+    case: Case
+    robustness: Robustness
+    validation: Validation
+
+    @property
+    def worst_damping(self) -> float:
+        """The least damping ratio of the whole model over all scenarios, as a fraction."""
+        return min(spectrum.worst_damping for spectrum in self.validation.after.values())
+
+    @property
+    def design(self) -> Design:
+        """What the design adds to the case, or changes in it."""
+        return Design.between(self.before, self.case)
+
+    @property
+    def passed(self) -> bool:
+        """Whether it reaches the study's target and passes validation."""
+        return not self._shortfalls()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.validation.warnings, *margin_warnings(self.robustness.margins))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **header(self.before, self.study.seed),
+            "passed": self.passed,
+            "target": self.study.target,
+            "worst_damping": self.worst_damping,
+            **self.design.to_dict(),
+            "before": summary(self.validation.before),
+            "after": summary(self.validation.after),
+            "margins": self.robustness.margins.to_dict(),
+            "robustness": self.robustness.to_dict(),
+            "validation": self.validation.to_dict(),
+            "warnings": list(self.warnings),
+        }
+
+    def report(self) -> Report:
+        return self._report(f"Validation of the design for {self.case.name}", [])
+
+    def _report(self, title: str, own: list[Section]) -> Report:
+        before = summary(self.validation.before)["worst_damping"]
+        change = (
+            f"The worst damping over {len(self.validation.after)} scenario(s) goes from "
+            f"{percent(before)} to {percent(self.worst_damping)}."
+        )
+        met = f"It meets the target of {100 * self.study.target:g} % and passes validation."
+        sections = [
+            Section("Settings", self.design.tables()),
+            *own,
+            damping_section(self.validation, self.study.target, self.case),
+            margins_section(self.robustness.margins, self.robustness),
+            *validation_sections(self.validation),
+            Section("Assumptions", [assumptions(self.case)], detail=True),
+        ]
+        verdict = " ".join([change, *(self._shortfalls() or [met])])
+        return Report(title, verdict, sections, self.passed, self.warnings)
+
+    def _shortfalls(self) -> list[str]:
+        found = []
+        if self.worst_damping < self.study.target - _TOLERANCE:
+            found.append(f"That is short of the target of {100 * self.study.target:g} %.")
+        if not self.robustness.margins.well_posed:
+            found.append("The feed-through round a loop is 1 or more; lower its gain or add a lag.")
+        if not self.validation.passed:
+            found.append(f"Validation fails: {self.validation.failures[0]}.")
+        return found
+
+
+def assess(
+    study: Study | str, design: Design | None = None, *, progress: Progress | None = None
+) -> Assessment:
+    """Score a design on a study or a case, and tune nothing.
+
+    Without a `design`, the study's controllers are scored. If it has none, the case's own
+    controllers and stabilisers are, against the case without them.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    before = study.before()
+    try:
+        after = design.applied_to(before) if design else study.after(before)
+    except InputError as error:
+        raise InputError(f"The design does not fit {before.name}: {error}") from None
+    if after == before:
+        before = before.without_stabilisers().with_(controllers=())
+    if after == before:
+        raise InputError(
+            f"{before.name} has no controller or stabiliser to score. Name a design with "
+            "--controllers FILE, or fit a built-in case's own with --stabilisers."
+        )
+    return Assessment(study, before, after, *evidence(study, before, after, None, progress))
+
+
+def narrowed(study: Study, names: Sequence[str] | None) -> Study:
+    """The study in only these scenarios, which may be its own or the case's."""
+    own = {scenario.name: scenario for scenario in study.scenarios if not isinstance(scenario, str)}
+    return study.with_(scenarios=[own.get(name, name) for name in names]) if names else study
+
+
+def evidence(
+    study: Study, before: Case, after: Case, executor: Executor | None, progress: Progress | None
+) -> tuple[Robustness, Validation]:
+    """The robustness of every loop in `after`, tuned or not, and its validation."""
+    names = study.scenario_names(after)
+    if progress:
+        progress("Measuring the margins", None)
+    robust = robustness(open_loops(after, None, names, executor=executor), study.seed)
+    options: dict[str, Any] = {"target": study.target, "scenarios": names, "progress": progress}
+    return robust, validate(before, after, study.validation, **options)
