@@ -1,6 +1,7 @@
 """Figures of converter runs. Import it only when a figure is asked for."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -30,7 +31,7 @@ def plot_runs(runs: Sequence[ConverterRun]) -> Figure:
     ]
     for run in runs:
         colour, dashes, width = _STYLES[run.level]
-        style = {"color": colour, "linestyle": dashes, "linewidth": width}
+        style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": width}
         link.plot(run.t, (run.dc_voltage / 1e3).round(6), label=run.level, **style)
         for (active, reactive), line in zip(panels, run.lines, strict=True):
             active.plot(run.t, line.power_mva.real.round(6), **style)

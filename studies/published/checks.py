@@ -143,13 +143,13 @@ class Check(Checkpoint):
     def _within_recomputed(self) -> Within:
         return self.tolerance if self.recomputed_tolerance is None else self.recomputed_tolerance
 
-    def text(self, value: Quantity | None) -> str | None:
-        """One of its values as a table shows it."""
+    def texts(self, value: Quantity | None) -> list[str]:
+        """Each element of one of its values, as a table shows it."""
         if value is None:
-            return None
+            return []
         parts = value if isinstance(value, tuple) else (value,)
         angular = any(t.degrees is not None for t in _tolerances(self._within_recomputed))
-        return ", ".join(_scalar_text(part, angular) for part in parts)
+        return [_scalar_text(part, angular) for part in parts]
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON: a complex number is [re, im], and one that is not finite is null."""
@@ -172,7 +172,7 @@ def judge(
     """Pair each checkpoint with its computed value. One without a value fails."""
     checks = []
     for point in checkpoints:
-        fields = vars(point) | {
+        fields: dict[str, Any] = vars(point) | {
             "published": _plain(point.published),
             "recomputed": _plain(point.recomputed),
             "computed": _plain(computed.get(point.quantity)),
@@ -216,9 +216,9 @@ def _scalar_text(value: Any, angular: bool) -> str:
         return "yes" if value else "no"
     if isinstance(value, complex):
         if angular:
-            return f"{abs(value):.5g} at {math.degrees(cmath.phase(value)):.5g}°"
+            return f"{abs(value):.6g} at {math.degrees(cmath.phase(value)):.5g}°"
         if value.imag:
-            return f"{value.real:.6g} {'-' if value.imag < 0 else '+'} j{abs(value.imag):.6g}"
+            return f"{value.real:.7g} {'-' if value.imag < 0 else '+'} j{abs(value.imag):.7g}"
         value = value.real
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 

@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 from ...plant.errors import InputError, suggest
@@ -13,6 +14,7 @@ from .checks import UNPUBLISHED, VERDICTS, Check, Findings, judge
 
 PUBLISHED_STUDIES = ("ipfc", "placement", "upfc-mpc", "series-compensation", "switching-level")
 """Each is a module of this folder with TITLE, SOURCE, DATA, CHECKPOINTS and `run(data)`."""
+_COLUMNS = ("study", "quantity", "verdict", "published", "recomputed", "computed", "within", "note")
 _LEGEND = (
     "A check matches if it is within tolerance of the published value. It is differs-explained if "
     "it is within tolerance of the value that an independent program recomputed, and the source "
@@ -66,7 +68,7 @@ class Reproduction(Result):
         columns = ("study", "checks", *VERDICTS, "with no published figure")
         summary: list[Block] = [Table("Verdicts", columns, rows, _LEGEND)]
         if self.failures:
-            summary.append(_table("Failed checks", self.failures, with_study=True))
+            summary += _table("Failed checks", self.failures, with_study=True)
         alone = len(self.studies) == 1
         sections = [Section("Summary", summary), *(_section(s, alone) for s in self.studies)]
         verdict = f"{len(self.failures) or 'None'} of the {len(self.checks)} checks failed."
@@ -111,7 +113,7 @@ def _counts(study: ReproducedStudy) -> dict[str, int]:
 def _section(study: ReproducedStudy, in_terminal: bool) -> Section:
     blocks: list[Block] = [f"Source: {study.source}."]
     for title in dict.fromkeys(check.section for check in study.checks):
-        blocks.append(_table(title, [check for check in study.checks if check.section == title]))
+        blocks += _table(title, [check for check in study.checks if check.section == title])
     for title, rows in study.findings.tables.items():
         columns = list(dict.fromkeys(key for row in rows for key in row))
         blocks.append(Table(title, columns, [[row.get(key) for key in columns] for row in rows]))
@@ -119,18 +121,30 @@ def _section(study: ReproducedStudy, in_terminal: bool) -> Section:
     return Section(f"{study.title} ({study.name})", blocks, detail=not in_terminal)
 
 
-def _table(title: str, checks: Sequence[Check], with_study: bool = False) -> Table:
-    """A table of checks, without the columns that would be empty."""
-    columns = {
-        "study": [check.study if with_study else None for check in checks],
-        "quantity": [check.quantity for check in checks],
-        "published": [check.text(check.published) for check in checks],
-        "recomputed": [check.text(check.recomputed) for check in checks],
-        "computed": [check.text(check.computed) or "no result" for check in checks],
-        "tolerance": [check.applied_tolerance for check in checks],
-        "verdict": [check.verdict for check in checks],
-        "reason": ["" if check.reason == UNPUBLISHED else check.reason for check in checks],
-    }
-    filled = {name: cells for name, cells in columns.items() if any(cells)}
-    note = "" if "published" in filled else "The source gives no figures for these."
-    return Table(title, list(filled), list(zip(*filled.values(), strict=True)), note)
+def _table(title: str, checks: Sequence[Check], with_study: bool = False) -> list[Block]:
+    """A table with a line for each number and no empty column, then its reasons as notes."""
+    reasons = list(dict.fromkeys(c.reason for c in checks if c.reason not in ("", UNPUBLISHED)))
+    rows = []
+    for check in checks:
+        note = f"[{reasons.index(check.reason) + 1}]" if check.reason in reasons else ""
+        lines = zip_longest(
+            [check.study] * with_study,
+            [check.quantity],
+            [check.verdict],
+            check.texts(check.published),
+            check.texts(check.recomputed),
+            check.texts(check.computed) or ["no result"],
+            check.applied_tolerance.split(", "),
+            [note],
+            fillvalue="",
+        )
+        rows += list(lines)
+    kept = [k for k, cells in enumerate(zip(*rows, strict=True)) if any(cells)]
+    table = Table(
+        title,
+        [_COLUMNS[k] for k in kept],
+        [[row[k] for k in kept] for row in rows],
+        "The source gives no figures for these." * all(c.published is None for c in checks),
+    )
+    notes = [f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)]
+    return [table, notes] if notes else [table]

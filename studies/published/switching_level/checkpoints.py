@@ -156,4 +156,13 @@ _SWING = section(
     ),
 )
 
-CHECKPOINTS = (*_MODULATOR, *_PAPER, *_OPEN_LOOP, *_IPFC, *_SWING)
+_SAME = "The source gives no figure; two models of one device should agree."
+_ENGINE = section(
+    "The phasor level against the SSSC of the network engine",
+    Checkpoint("Settled gap, capacitive (MW + j Mvar)", None, 0.0, 0.01, reason=_SAME),
+    Checkpoint("Settled gap, inductive (MW + j Mvar)", None, 0.0, 0.01, reason=_SAME),
+    Checkpoint("Largest gap from 0.1 s after a step of m (MVA)", None, 0.0, 0.1, reason=_SAME),
+    Checkpoint("Settled gap after that step (MW + j Mvar)", None, 0.0, 0.01, reason=_SAME),
+)
+
+CHECKPOINTS = (*_MODULATOR, *_PAPER, *_OPEN_LOOP, *_IPFC, *_SWING, *_ENGINE)

@@ -4,7 +4,8 @@ from ....plant.switching import ConverterSystem, DCLink, Line
 from ....plant.values import Value
 
 BASE_MVA = 100.0
-BASE_OHM = 1.21
+BASE_KV = 11.0
+BASE_OHM = BASE_KV**2 / BASE_MVA
 
 
 class Data(Value):

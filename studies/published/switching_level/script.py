@@ -23,6 +23,7 @@ from ....plant.switching import (
 from ..checks import Findings
 from .checkpoints import INDICES
 from .data import BASE_OHM, Data
+from .network import against_the_engine
 
 Results = Iterator[tuple[str, Any]]
 
@@ -36,6 +37,7 @@ def run(data: Data) -> Findings:
         open_loop(data),
         impedance_steps(data, levels),
         swing_response(data),
+        against_the_engine(data),
     )
     return Findings(
         computed={quantity: value for part in parts for quantity, value in part},
