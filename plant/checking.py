@@ -1,9 +1,13 @@
 """Finding everything that is wrong with a case, in one pass."""
 
+import cmath
+import math
 import re
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
+
+import numpy as np
 
 from .case import SLOTS, Case
 from .errors import InputError, NumericalError
@@ -11,12 +15,14 @@ from .formats.findings import Finding, Findings, Place, Severity
 from .formats.loading import Reading
 from .formats.text import FilePath
 from .models.machines import NegativeLoad
+from .network import Network
 from .powerflow import PowerFlow, solve_power_flow
 from .system import System
 
 _COMPONENT = re.compile(r"([a-z]+)\[([^\[\]]+)\]")
 _ORDER = {"error": 0, "warning": 1, "note": 2}
 _MOST_RESTARTS = 30
+_ABSURD_MVA = 50_000
 _FALLING_REACTANCES = (
     ("xd", "xd1", "xd2", "xl"),
     ("xq", "xq1", "xq2", "xl"),
@@ -82,7 +88,7 @@ class _Checker:
         places = self._findings.places
         names = [match[0] for match in _COMPONENT.finditer(text)]
         names += [f"generator[{site}]" for site in re.findall(r"\b\d+:\w+", text)]
-        names += [f"bus[{bus}]" for bus in re.findall(r"\b[Bb]us(?:es)? (\d+)", text)]
+        names += [f"bus[{bus}]" for bus in re.findall(r"\b[Bb]us(?:es| is)? (\d+)", text)]
         names = [text.partition(": ")[0], *names, self._scenario]
         place = next((places[name] for name in names if name in places), Place(self._file))
         sentence = text if text.endswith((".", "?")) else f"{text}."
@@ -101,6 +107,8 @@ class _Checker:
                 numerical = isinstance(error, NumericalError)
                 self.unsolvable += numerical
                 self.add("error", str(error), topic=name if numerical else "")
+                if numerical:
+                    self._check_ratios(case)
                 continue
             for text in flow.warnings:
                 self.add("warning", text)
@@ -118,6 +126,18 @@ class _Checker:
                             f"machine[{unit.site}]: {inner} = {low:g} exceeds {outer} = {high:g}, "
                             "which no machine allows; check the order of the values",
                         )
+
+    def _check_ratios(self, case: Case) -> None:
+        """Ratios that do not add up around a loop short-circuit the grid."""
+        stored = [cmath.rect(bus.vm, math.radians(bus.va_deg)) for bus in case.buses]
+        currents = abs(Network(case).series_currents(np.array(stored))) * case.base_mva
+        for branch, mva in zip(case.branches, currents, strict=True):
+            if (branch.tap != 1 or branch.shift_deg) and mva > _ABSURD_MVA:
+                self.add(
+                    "warning",
+                    f"branch[{branch.site}]: at the stored voltages it would carry {mva:,.0f} MVA; "
+                    "check its ratio and phase shift",
+                )
 
     def _check_start(self, flow: PowerFlow, strict: bool) -> None:
         # A model that cannot start hides the rest, so it is taken out for another try.

@@ -84,6 +84,20 @@ def require_new_file(path: Path, sources: Iterable[Path]) -> None:
         raise InputError(f"{path} is one of the inputs, and stays as it is. Choose another name.")
 
 
+def require_same_network(before: Case, after: Case) -> None:
+    """Refuse a design with changes that belong in the RAW file, which a DYR file would lose."""
+
+    def network(case: Case) -> list[Any]:
+        units = [unit.with_(**dict.fromkeys(SLOTS)) for unit in case.generators]
+        return [case.buses, case.branches, case.loads, case.shunts, units]
+
+    if network(before) != network(after):
+        raise InputError(
+            "A DYR file cannot hold the design's changes to the network or the dispatch. "
+            "Export the case as TOML instead."
+        )
+
+
 def _linear_model(
     case: Case, inputs: Sequence[str] | None, outputs: Sequence[str] | None
 ) -> LinearModel:

@@ -99,9 +99,9 @@ def unknown_error(unknown: UnknownModels) -> InputError:
     counts = [f"{m} ({u.tally}, from line {u.records[0].place.line})" for m, u in unknown.items()]
     model, found = next(iter(unknown.items()))
     return InputError(
-        f"{found.records[0].place.file} has models that dampkit does not know: {listing(counts, 200)}."
+        f"{found.records[0].place.file} has unknown models: {listing(counts, 200)}."
         f"{_hint(model) if len(unknown) == 1 else ''} Replace them, or use --skip-unknown to go on "
-        "with a constant field voltage, a constant turbine output or a negative load in their place."
+        "with a constant field voltage, a constant turbine output or a negative load instead."
     )
 
 

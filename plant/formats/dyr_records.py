@@ -16,8 +16,8 @@ ROLES = {"machine": Machine, "exciter": Exciter, "governor": Governor, "stabilis
 _FAMILIES = {
     "machine": r"GEN[A-Z]{3}|GENTPJ|REGC|WT[1-4]G|PVGU|CIMTR|CSVGN|CSTAT|CGEN1|FRECHG|SVSMO\d$",
     "stabiliser": r"PSS|STAB|IEE2ST|IVOST|OSTB|PTIST|BEPSST",
-    "governor": r"GGOV|TGOV|HYGOV|HYG3|GAST|IEEEG|PIDGOV|DEGOV|CRCMGV|WEHGOV|WESGOV|WPIDHY|WSH|WSIEG",
-    "exciter": r"EX|ES[ADSU]|IEEET|IEEEX|IEET|IEEX|[AD]C\d+[A-C]|ST\d+[A-C]|URST5|URHIDT|REXSY|BBSEX",
+    "governor": r"GGOV|TGOV|HYGOV|HYG3|GAST|IEEEG|PIDGOV|DEGOV|CRCMGV|WE[HS]GOV|WPIDHY|WSH|WSIEG",
+    "exciter": r"EX|ES[ADSU]|IEEE?[TX]|[AD]C\d+[A-C]|ST\d+[A-C]|URST5|URHIDT|REXSY|BBSEX",
 }
 _USER_ROLES = {"1": "machine", "3": "stabiliser", "4": "exciter", "5": "governor"}
 _OPENING = re.compile(r"""\s*\d+(?:[\s,]+['"]?|['"])\s*([A-Za-z]\w{2,})""")
@@ -120,5 +120,5 @@ def _skip(line: str, place: Place, findings: Findings) -> None:
     if ";" in line and any(word in DYR_MODELS for word in words[1:2]):
         findings.add("error", place, "", "separate the fields by blanks or commas, not by ';'.")
     else:
-        message = "does not begin with a bus number and a model, so it is skipped."
+        message = "skipped, as it does not begin with a bus number and a model."
         findings.add("warning", place, "", message)

@@ -86,7 +86,7 @@ def _from_controller(controller: Controller, case: Case) -> tuple[str, IEEEST]:
         return site, _as_ieeest(controller, _BUS_INPUTS[signal], case.sites.bus(source))
     raise _refusal(
         controller,
-        f"it reads {controller.signal}, not the machine's own speed or one bus's frequency or voltage",
+        f"it reads {controller.signal}, not its machine's speed or a bus's frequency or voltage",
     )
 
 

@@ -39,7 +39,7 @@ def read_matpower(text: str, file: str, findings: Findings) -> Draft:
             )
     base = Row(
         Place(file, fields["baseMVA"][0].line),
-        ["".join(token.text for token in fields["baseMVA"]).strip("[]")],
+        [" ".join(token.text for token in fields["baseMVA"]).strip("[ ]")],
         "baseMVA",
     )
     if base.number("baseMVA") <= 0:

@@ -111,8 +111,9 @@ def _two_terminal(record: Record) -> Demands:
         return []
     setting, kilovolts = row.number("SETVL"), row.number("VSCHD")
     power = abs(setting) if mode == 1 else abs(setting) * kilovolts / 1000
-    # A schedule that would lose a tenth of its power is not one that the line can follow.
-    loss = min(resistance * (power / kilovolts) ** 2 if kilovolts else 0.0, 0.1 * power)
+    loss = resistance * (power / kilovolts) ** 2 if kilovolts else 0.0
+    if loss > power:
+        power = loss = 0.0  # The scheduled voltage cannot drive this power through the line.
     sent = power if mode == 1 and setting > 0 else power + loss
     rectifier, inverter = (line.row("BUS").bus("BUS") for line in record[1:])
     return [

@@ -33,12 +33,14 @@ def export(
     ] = None,
 ) -> Any:
     """Write a case as TOML, a design as DYR, the linear model, or a table."""
-    from ..exporting import export_case, require_new_file
+    from ..exporting import export_case, require_new_file, require_same_network
     from ..provenance import header
     from ..report import Report
 
     require_new_file(out, [*source.files.values(), *filter(None, [controllers])])
     case = designed_case(source, controllers)
+    if controllers and out.suffix.lower() == ".dyr":
+        require_same_network(source.load(), case)
     warnings = export_case(
         case, out, scenario=scenario, dyr=source.dyr, inputs=inputs, outputs=outputs, table=table
     )
