@@ -14,7 +14,7 @@ from .checks import UNPUBLISHED, VERDICTS, Check, Findings, judge
 
 PUBLISHED_STUDIES = ("ipfc", "placement", "upfc-mpc", "series-compensation", "switching-level")
 """Each is a module of this folder with TITLE, SOURCE, DATA, CHECKPOINTS and `run(data)`."""
-_COLUMNS = ("study", "quantity", "verdict", "published", "recomputed", "computed", "within", "note")
+_COLUMNS = ("study", "quantity", "verdict", "published", "recomputed", "computed", "tolerance")
 _LEGEND = (
     "A check matches if it is within tolerance of the published value. It is differs-explained if "
     "it is within tolerance of the value that an independent program recomputed, and the source "
@@ -126,16 +126,15 @@ def _table(title: str, checks: Sequence[Check], with_study: bool = False) -> lis
     reasons = list(dict.fromkeys(c.reason for c in checks if c.reason not in ("", UNPUBLISHED)))
     rows = []
     for check in checks:
-        note = f"[{reasons.index(check.reason) + 1}]" if check.reason in reasons else ""
+        note = f" [{reasons.index(check.reason) + 1}]" if check.reason in reasons else ""
         lines = zip_longest(
             [check.study] * with_study,
-            [check.quantity],
+            [check.quantity + note],
             [check.verdict],
             check.texts(check.published),
             check.texts(check.recomputed),
             check.texts(check.computed) or ["no result"],
             check.applied_tolerance.split(", "),
-            [note],
             fillvalue="",
         )
         rows += list(lines)

@@ -31,12 +31,14 @@ def system(*controls, link=LINK, line=TIE, **rest):
     return ConverterSystem(lines=[line.with_(control=c) for c in controls], link=link, **rest)
 
 
-def compared_on_a_fine_grid(m, degrees, ratio, cycles, points=200_000):
+def compared_on_a_fine_grid(m, degrees, ratio, cycles, points=180_000):
     """Phase voltages per Vdc/2 from a plain comparator, against time in cycles."""
     t = (np.arange(cycles * points) + 0.5) / points
     carrier = abs(4 * (t * ratio % 1) - 2) - 1
     angles = 2 * np.pi * (t - np.arange(3)[:, None] / 3) + math.radians(degrees)
-    legs = np.where(m * np.cos(angles) > carrier, 1.0, -1.0)
+    above = m * np.cos(angles) - carrier
+    # A step in which a leg switches gets its mean, or the timing errors would add up in the line.
+    legs = np.clip(2 * above / np.maximum(abs(np.gradient(above, axis=1)), 1e-300), -1, 1)
     return t, legs - legs.mean(axis=0)
 
 
@@ -83,7 +85,7 @@ def test_currents_equal_a_fixed_step_three_phase_simulation(line):
     control = FixedPhasor(m=0.5, angle_deg=-70)
     (result,) = simulate_converters(system(control, link=STIFF, line=line), 0.04).lines
     pulses = result.waveform
-    grid_error = 2 * abs(np.diff(expected)).max()  # The comparator misses each instant by a step.
+    grid_error = abs(np.diff(expected)).max() / 2  # Interpolation cuts the corners.
     for phase in range(3):
         sampled = np.interp(pulses.t * 50, t + t[0], expected[phase])
         assert pulses.current[:, phase] == pytest.approx(sampled, abs=grid_error)
