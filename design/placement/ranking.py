@@ -59,9 +59,10 @@ class Ranking:
                 continue
             idle = [name for name, row in zip(self._names, driven, strict=True) if not row.any()]
             where = f"scenario {', '.join(idle)}" if idle else "all scenarios at once"
+            machines = " and ".join(list(target.worst.machines)[:2])
             sentences.append(
-                f"The {kinds} cannot reach {mode} of machine {', '.join(list(target.worst.machines)[:2])} "
-                f"from any of the sites considered, in {where}. Choose another device, site or mode."
+                f"The {kinds} cannot reach {mode} (machine {machines}) from any of the sites "
+                f"considered, in {where}. Choose another device, site or mode."
             )
         return sentences
 

@@ -48,7 +48,6 @@ class Survey:
 
     def __init__(self, flow: PowerFlow, loops: Sequence[Loop]) -> None:
         self.flow = flow
-        self._currents = flow.network.series_currents(flow.voltages, flow.drops)
         sites = _numbered([loop.site for loop in loops])
         signals = _numbered([loop.signal for loop in loops])
         self._site = np.array([sites[loop.site] for loop in loops])
@@ -105,14 +104,9 @@ class Survey:
         """A loop's row of C. For small models only, since it forms all of C."""
         return self.model.C[[self._signal[loop]]]
 
-    def current(self, branch: str) -> complex:
-        """The series current (pu) of a branch, away from the bus named first."""
-        end = self.flow.case.sites.branch(branch)
-        return complex(self._currents[end.position]) * (-1 if end.reverse else 1)
-
     def is_idle(self, branch: str) -> bool:
         """Whether a branch carries no current: it is open, or leads to a dead end."""
-        return abs(self.current(branch)) < NO_CURRENT
+        return abs(self.flow.current(branch)) < NO_CURRENT
 
     def _probes(self, site: Site) -> Mapping[str, float]:
         """The ideal inputs, with their weights, that make one pu of the device's output."""
@@ -129,7 +123,7 @@ class Survey:
         """
         master, slave = site.branches
         voltage = self.flow.voltage(site.bus)
-        first, second = (self.current(b) * abs(voltage) / voltage for b in site.branches)
+        first, second = (self.flow.current(b) * abs(voltage) / voltage for b in site.branches)
         drop, scale = 0j, 0.0
         if not self.is_idle(slave):
             drop = first.imag / second.conjugate()

@@ -65,14 +65,7 @@ class Corridor:
 
     def transfer_mw(self, flow: PowerFlow) -> float:
         """The active power that enters the cut at its sending ends."""
-        network, voltages = flow.network, flow.voltages
-        currents = network.series_currents(voltages, flow.drops)
-        at_start = (voltages[network.start] / network.ratio * currents.conj()).real
-        at_end = -(voltages[network.end] * currents.conj()).real
-        ends = map(flow.case.sites.branch, self.branches)
-        return flow.case.base_mva * float(
-            sum((at_end if end.reverse else at_start)[end.position] for end in ends)
-        )
+        return flow.case.base_mva * sum(flow.power(branch).real for branch in self.branches)
 
 
 @dataclass(frozen=True)
@@ -104,10 +97,10 @@ class TransferGain:
         corridor = self.corridor
         return (
             f"In {self.scenario}, {self.before.present_mw:.0f} MW flow through "
-            f"{listing(corridor.branches, 4)}, from machines {listing(corridor.sending, 4)} towards "
-            f"{listing(corridor.receiving, 4)}. Before, the {100 * self.target:g} % target is "
-            f"{self.before}. After, it is {self.after}. This is a small-signal limit: ratings and "
-            "first-swing stability may set a lower one."
+            f"{listing(corridor.branches, 4)}, from machines {listing(corridor.sending, 4)} "
+            f"towards {listing(corridor.receiving, 4)}. Before, the {100 * self.target:g} % target "
+            f"is {self.before}. After, it is {self.after}. This is a small-signal limit: ratings "
+            "and first-swing stability may set a lower one."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -149,7 +142,7 @@ def transfer_limit(case: Case, corridor: Corridor, target: float = 0.05) -> Tran
     """The transfer at which any mode first falls below `target`, to 1 MW or 0.2 %.
 
     Generation moves between the corridor's groups in proportion to each machine's output, without
-    regard to its rating, and loads stay. If the target is missed at present, the transfer is lowered.
+    regard to its rating; loads stay. If the target is missed at present, the transfer is lowered.
     """
     flow = solve_power_flow(case)
     search, present = _Search(flow, corridor, target), corridor.transfer_mw(flow)
