@@ -112,7 +112,7 @@ class Balance:
         sent, shunted = v * leaving.conj(), self._shunts.conj() * vm
         mismatch = sent + shunted * vm + self.demand(vm) - self.supply
         rows, columns, values = self._linear
-        residual = np.bincount(rows, values * x[columns], len(x))
+        residual = np.bincount(rows, values * x[columns], len(x)).astype(float)
         residual[: self.size] -= self._set_points
         residual[: 2 * n] += np.concatenate([mismatch.real, mismatch.imag])
 

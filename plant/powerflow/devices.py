@@ -80,7 +80,7 @@ class DeviceEquations:
             modes = {_ALWAYS, *self.sides.items(), *(c for _, c in self.conditions)} - given_up
         used = np.array([mode in modes for _, mode, _ in self._terms], dtype=bool)
         values, (term, symbol) = self._evaluate(x[None, self._read])[0], self._pattern
-        residual = np.bincount(self._rows[used], values[: len(used)][used], len(x))
+        residual = np.bincount(self._rows[used], values[: len(used)][used], len(x)).astype(float)
         kept = used[term]
         return residual, (
             self._rows[term[kept]],

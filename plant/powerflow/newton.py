@@ -48,7 +48,7 @@ def factorised(matrix: Triplets, size: int) -> Callable[[Floats], Floats] | None
         return None if singular else lambda right: dgetrs(lu, pivots, right)[0]
     try:
         compressed = sparse.csc_array((values, (rows, columns)), shape=(size, size))
-        return splu(compressed, diag_pivot_thresh=0.1, relax=1, panel_size=1).solve  # type: ignore[no-any-return]
+        return splu(compressed, diag_pivot_thresh=0.1, relax=1, panel_size=1).solve
     except RuntimeError:
         return None
 

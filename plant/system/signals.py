@@ -89,7 +89,8 @@ class Signals:
             if name not in units:
                 raise InputError(f"Generator {site} has no {kind}; give it one, or name another.")
         elif kind in _PROBES:
-            site = self._sites.branch(site).site if kind in SERIES_PROBES else self._sites.bus(site)
+            series = kind in SERIES_PROBES
+            site = self._sites.branch(site).site if series else str(self._sites.bus(site))
             name = f"{kind}[{site}]"
             if name not in units:
                 self.connect_device(self._circuit.add(name, _PROBES[kind](site=site)))

@@ -1,12 +1,21 @@
 """The parameters and checks that FACTS devices have in common."""
 
-from typing import ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from ...modelling.model import Device, NonNegative, Positive
 
 _SITE_FORMS = ("a bus, such as 8", "a branch, such as 7-8-1", "branches, such as 7-8-1+7-6-1")
+
+
+def _read_limit(value: Any) -> Any:
+    return None if isinstance(value, str) and value.strip().lower() == "none" else value
+
+
+# TOML has no None, so a file lifts a limit with the word "none".
+OptionalLimit = Annotated[float | None, BeforeValidator(_read_limit)]
+OptionalSize = Annotated[Positive | None, BeforeValidator(_read_limit)]
 
 
 class Sited(Device):

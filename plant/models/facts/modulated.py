@@ -9,7 +9,7 @@ from ...modelling.builder import Builder
 from ...modelling.maths import Expr, J, Phasor, minimum, where
 from ...modelling.model import NonNegative, Positive
 from ...modelling.steady import Steady
-from .base import Sited
+from .base import OptionalLimit, Sited
 from .lines import insert, publish_flow
 from .pieces import Gate, Link, all_closed, direction, pll, symmetric
 
@@ -42,8 +42,8 @@ class _Modulated(Sited):
     vdc: Positive = 1.0
     Hdc: Positive = 0.01
     G: NonNegative = 0.0
-    m_min: float | None = 0.0
-    m_max: float | None = 1.0
+    m_min: OptionalLimit = 0.0
+    m_max: OptionalLimit = 1.0
     v_ref: Positive | None = None
     regulated_bus: int | None = None
     start: tuple[float, ...] = ()

@@ -8,7 +8,7 @@ from ...modelling.builder import Builder
 from ...modelling.maths import Expr, J
 from ...modelling.model import NonNegative, Positive
 from ...modelling.steady import Steady
-from .base import Converters, Facts
+from .base import Converters, Facts, OptionalLimit, OptionalSize
 from .lines import (
     BalancingConverter,
     overcurrent,
@@ -45,8 +45,8 @@ class TCSC(FlowControl):
 
     T: NonNegative = 0.02
     compensation: float = 0.0
-    c_min: float | None = -0.2
-    c_max: float | None = 0.7
+    c_min: OptionalLimit = -0.2
+    c_max: OptionalLimit = 0.7
     x_base: Positive | None = None
     limit_state: bool = False
 
@@ -103,7 +103,7 @@ class SeriesConverters(FlowControl, Converters):
     """Inserted voltages of at most `v_max` (pu), each behind the reactance `xse` (pu)."""
 
     vq: float = 0.0
-    v_max: Positive | None = 0.15
+    v_max: OptionalSize = 0.15
     xse: NonNegative = 0.01
 
     @property

@@ -8,7 +8,7 @@ from ...modelling.builder import Builder
 from ...modelling.maths import Expr, J, Phasor
 from ...modelling.model import NonNegative, Positive
 from ...modelling.steady import Steady
-from .base import Converters, Facts
+from .base import Converters, Facts, OptionalLimit, OptionalSize
 from .pieces import (
     Bounds,
     Channel,
@@ -63,8 +63,8 @@ class SVC(VoltageControl):
 
     T: NonNegative = 0.02
     b: float = 0.0
-    b_min: float | None = -1.0
-    b_max: float | None = 1.0
+    b_min: OptionalLimit = -1.0
+    b_max: OptionalLimit = 1.0
 
     @property
     def rating(self) -> float | None:
@@ -97,7 +97,7 @@ class ShuntConverter(VoltageControl, Converters):
     """Draws (ip + j iq) along the bus voltage, and holds the DC link with ip."""
 
     iq: float = 0.0
-    i_max: Positive | None = 1.0
+    i_max: OptionalSize = 1.0
     xsh: NonNegative = 0.1
     km: Positive | None = None
 

@@ -5,9 +5,9 @@ import pytest
 
 from dampkit.plant.case import Case
 from dampkit.plant.errors import InputError, NumericalError
-from dampkit.plant.formats import load_case
+from dampkit.plant.formats import case_to_toml, load_case
 from dampkit.plant.grid import Branch, Bus, Generator, Load
-from dampkit.plant.models.facts import IPFC, SSSC, STATCOM, SVC, TCSC, UPFC
+from dampkit.plant.models.facts import IPFC, SSSC, STATCOM, SVC, TCSC, UPFC, Master
 from dampkit.plant.modes import find_modes
 from dampkit.plant.powerflow import solve_power_flow
 from dampkit.plant.simulation.simulator import simulate
@@ -128,3 +128,11 @@ def test_a_converter_beyond_its_link_voltage_is_reported():
 def test_bad_devices_are_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_file_lifts_a_limit_with_the_word_none(tmp_path):
+    three = IPFC(site="7-5+7-2+7-8", further_masters=[Master(vq=0.01)])
+    text = case_to_toml(GRID.with_added(TCSC(site="4-6", c_min=-0.125), three))
+    (tmp_path / "case.toml").write_text(text.replace("-0.125", '"None"'), encoding="utf-8")
+    expected = GRID.with_added(TCSC(site="4-6", c_min=None), three)
+    assert load_case(tmp_path / "case.toml").devices == expected.devices
