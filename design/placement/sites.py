@@ -15,7 +15,10 @@ SERIES_DEVICES = ("tcsc", "sssc", "upfc", "ipfc")
 DEVICES = ("pss", *SHUNT_DEVICES, *SERIES_DEVICES)
 
 _BUS_SIGNALS = ("voltage", "frequency")
-_BRANCH_SIGNALS = ("power", "current", "reactive-power", "terminal-current")
+_BRANCH_SIGNALS = (
+    *("power", "current", "reactive-power", "terminal-current"),
+    *("power-rate", "synthesised-speed", "v-dv-dt"),
+)
 _LOCAL_SIGNALS = ("current", "power", "voltage")
 SIGNALS = ("speed", "angle", *_BUS_SIGNALS, *_BRANCH_SIGNALS)
 # Data files join the sections of one busbar by branches this short (pu).

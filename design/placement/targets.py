@@ -97,7 +97,7 @@ def _nearest(
         if abs(np.log(mode.freq_hz / asked)) > 0.25:
             warnings.append(
                 f"No swing mode lies near {asked:g} Hz; the nearest, at {mode.freq_hz:.2f} Hz, "
-                "was taken."
+                "was taken." + (" Well damped modes were not computed." if first.coverage else "")
             )
         yield TargetMode(_followed(mode, spectra))
 
