@@ -18,7 +18,8 @@ DEVICE_KINDS = {kind.kind: kind for kind in (SVC, TCSC, STATCOM, SSSC, UPFC, IPF
 
 _VOLTAGE_SWING = 0.1
 _LARGEST_SHUNT_MVAR = 600.0
-_VOLTAGE_BANDWIDTH = 10.0
+# In rad/s. A voltage loop faster than the swing modes works against a damper on the same output.
+_VOLTAGE_BANDWIDTH = 1.0
 _MOST_COMPENSATION, _MOST_BOOST = 0.7, 0.2
 _USUAL_SERIES_VOLTAGE, _MOST_SERIES_VOLTAGE = 0.15, 0.3
 _LEAST_CURRENT = 0.01
