@@ -5,6 +5,7 @@ Expected values are published, or come from separate phasor models of each study
 
 import numpy as np
 import pytest
+from scipy.optimize import fsolve
 
 from dampkit.plant.case import Case
 from dampkit.plant.errors import InputError
@@ -16,7 +17,6 @@ from dampkit.plant.models.facts import ModulatedIPFC, ModulatedSSSC, ModulatedST
 from dampkit.plant.powerflow import solve_power_flow
 from dampkit.plant.simulation.events import Fault, Step
 from dampkit.plant.simulation.simulator import simulate
-from scipy.optimize import fsolve
 
 
 def changed(case, **fields):
