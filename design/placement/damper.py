@@ -12,7 +12,7 @@ from ...plant.models.controllers import LeadLag
 from ...plant.models.facts.sizing import sized_device
 from ..loops import Loops, open_loops
 from ..margins import Margins, margins
-from ..tuning import TuningSettings, tune
+from ..tuning import Tuned, TuningSettings, tune
 from ..validation import Validation, ValidationSettings, validate
 from .candidate import Candidate
 from .focus import focused, mode_damping, rival_count
@@ -43,6 +43,8 @@ class Damper:
     mode_damping: float
     """Of the candidate's own target mode."""
     margins: Margins = field(repr=False)
+    tuned: Tuned = field(repr=False)
+    """The search that gave the controller, with its history."""
     validation: Validation | None = field(default=None, repr=False)
     """None if it was not simulated."""
 
@@ -116,12 +118,16 @@ def fit_damper(
     equipped, device, blank = _equipped(case, candidate, scenarios, rating_mvar)
     loops = open_loops(equipped, [blank], scenarios)
 
-    def damper(tuned: Loops) -> Damper:
-        controller = tuned.models[blank.label]
+    def damper(tuned: Tuned) -> Damper:
+        closed = loops.with_values(tuned.values)
+        controller = closed.models[blank.label]
         assert isinstance(controller, LeadLag)
-        dampings = tuned.worst_damping, mode_damping(tuned, candidate.target)
         after = equipped.with_added(controller)
-        return Damper(candidate, after, device, controller, target, *dampings, margins(tuned))
+        # The search may have seen other modes moved aside; its result must show the real ones.
+        worst = closed.worst_damping
+        tuned = replace(tuned, loops=closed, worst_damping=worst, stable=closed.stable, _case=after)
+        figures = worst, mode_damping(closed, candidate.target), margins(closed)
+        return Damper(candidate, after, device, controller, target, *figures, tuned)
 
     aims = [None, target + _HEADROOM] if strongest else [target + _HEADROOM, None]
     tried: list[Damper] = []
@@ -143,12 +149,12 @@ def fit_damper(
 
 def _tunings(
     loops: Loops, candidate: Candidate, target: float, aim: float | None, seed: int
-) -> Iterator[Loops]:
-    """Tuned loops, each asking for less than the one before."""
+) -> Iterator[Tuned]:
+    """Tunings, each asking for less than the one before."""
 
-    def tuned(plants: Loops, disk: float, enough: float | None) -> Loops:
+    def tuned(plants: Loops, disk: float, enough: float | None) -> Tuned:
         settings = TuningSettings(min_disk_margin=disk, enough=enough, budget=_BUDGET)
-        return loops.with_values(tune(plants, settings, seed=seed).values)
+        return tune(plants, settings, seed=seed)
 
     rivals = rival_count(loops, target)
     if rivals <= _MOST_RIVALS:
