@@ -1,5 +1,110 @@
 """Grids: cases, power flow, linear models, modes and nonlinear simulation."""
 
 from . import models
+from .case import Case, Scenario
+from .errors import DampkitError, InputError, NumericalError
+from .formats import builtin_cases, load_case
+from .grid import Branch, Bus, Generator, Load, Shunt
+from .linear import LinearModel, linearise
+from .modelling import maths
+from .modelling.builder import Builder
+from .modelling.model import (
+    Controller,
+    Device,
+    Exciter,
+    Governor,
+    Machine,
+    Model,
+    NonNegative,
+    Positive,
+    Stabiliser,
+)
+from .modelling.steady import Steady
+from .models.controllers import PI, LeadLag
+from .models.digital import Sampling
+from .models.exciters import voltage_error
+from .models.facts import (
+    IPFC,
+    SSSC,
+    STATCOM,
+    SVC,
+    TCSC,
+    UPFC,
+    Master,
+    ModulatedIPFC,
+    ModulatedSSSC,
+    ModulatedSTATCOM,
+    ModulatedUPFC,
+)
+from .models.facts.sizing import sized_device
+from .models.meters import PowerRate, SynthesisedSpeed, VoltageDropRate
+from .modes import Mode, Spectrum, find_modes
+from .powerflow import PowerFlow, solve_power_flow
+from .simulation.events import Disturbance, Fault, GeneratorTrip, LineTrip, LoadStep, Step
+from .simulation.sampled import SampledController
+from .simulation.simulator import Simulator, simulate
+from .simulation.trajectory import Trajectory
 
-__all__ = ["models"]
+__all__ = [
+    "IPFC",
+    "PI",
+    "SSSC",
+    "STATCOM",
+    "SVC",
+    "TCSC",
+    "UPFC",
+    "Branch",
+    "Builder",
+    "Bus",
+    "Case",
+    "Controller",
+    "DampkitError",
+    "Device",
+    "Disturbance",
+    "Exciter",
+    "Fault",
+    "Generator",
+    "GeneratorTrip",
+    "Governor",
+    "InputError",
+    "LeadLag",
+    "LineTrip",
+    "LinearModel",
+    "Load",
+    "LoadStep",
+    "Machine",
+    "Master",
+    "Mode",
+    "Model",
+    "ModulatedIPFC",
+    "ModulatedSSSC",
+    "ModulatedSTATCOM",
+    "ModulatedUPFC",
+    "NonNegative",
+    "NumericalError",
+    "Positive",
+    "PowerFlow",
+    "PowerRate",
+    "SampledController",
+    "Sampling",
+    "Scenario",
+    "Shunt",
+    "Simulator",
+    "Spectrum",
+    "Stabiliser",
+    "Steady",
+    "Step",
+    "SynthesisedSpeed",
+    "Trajectory",
+    "VoltageDropRate",
+    "builtin_cases",
+    "find_modes",
+    "linearise",
+    "load_case",
+    "maths",
+    "models",
+    "simulate",
+    "sized_device",
+    "solve_power_flow",
+    "voltage_error",
+]

@@ -1,7 +1,7 @@
 """Immutable, validated values: the base of every case, model, event and study."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Self, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationError, model_validator
 from pydantic_core import core_schema
@@ -11,7 +11,13 @@ from .errors import InputError, suggest
 T = TypeVar("T")
 
 
-class _RaisesInputError(type(BaseModel)):  # type: ignore[misc]
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _RaisesInputError(ModelMetaclass):
     # Nested validation does not pass through here, so it keeps the whole path to the fault.
     def __call__(cls, *args: Any, **fields: Any) -> Any:
         try:

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import SerializeAsAny, field_validator, model_validator
 
+from ..design import optimal  # noqa: F401  (makes the model "MPC" known by name)
 from ..plant.case import SLOTS, Case
 from ..plant.errors import InputError
 from ..plant.formats import read_text, read_toml, validated

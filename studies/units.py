@@ -13,7 +13,7 @@ _UNITS = {
     "current": "pu current",
     "terminal-current": "pu current",
     "power-rate": "pu power/s",
-    "synthesised-speed": "rad/s",
+    "synthesised-speed": "pu speed",
     "vs": "pu voltage",
     "vref": "pu voltage",
     "torque": "pu torque",

@@ -211,5 +211,5 @@ class _Emitter:
                 return self._select(self._test("ogt", a), "1.0", negative)
         raise InputError(
             f"Model {self._trace.name} uses the function '{operation}', which the simulator lacks. "
-            "Write it with the functions of dampkit.plant.maths."
+            "Write it with the functions of `maths` in dampkit.plant."
         )

@@ -160,7 +160,7 @@ def _deliver(outcome: Any, as_json: bool, out: Path | None, inputs: list[Path]) 
     if written:
         say(f"Wrote {', '.join(map(str, written))}.")
     if report.passed is False:
-        raise typer.Exit(1)
+        raise typer.Exit(getattr(outcome, "failure_status", 1))
 
 
 def _beside(path: Path, inputs: list[Path]) -> Path:

@@ -14,7 +14,7 @@ def modes(
     controllers: Controllers = None,
     band: Annotated[
         tuple[float, float] | None,
-        Option(metavar="LOW HIGH", help="The frequencies (Hz) to search on a large grid."),
+        Option(metavar="LOW HIGH", help="List only the modes between these frequencies (Hz)."),
     ] = None,
     method: Annotated[
         Literal["auto", "dense", "sparse"], Option(help="How to find them; auto goes by size.")
