@@ -1,0 +1,212 @@
+"""The fewest stabilisers that meet a target: add the best one, tune them all, and prove it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from ...plant.case import Case
+from ...plant.errors import InputError
+from ...plant.models.controllers import LeadLag
+from ...plant.modes import damping_ratios, oscillatory
+from ..placement.damper import DISK_MARGIN
+from ..placement.screening import Screening
+from ..tuning import Tuned, tune
+from ..validation import Validation
+from .plan import Attempt, Brief, Plan, outcome
+
+OUTPUT_LIMIT = 0.1
+"""Of a new stabiliser, in pu of voltage."""
+# What is aimed for above the target: first, and then each time that validation fails.
+_HEADROOMS = (0.02, 0.07, 0.2)
+_SMALL_GRID_STATES = 60
+_LEAST_GAIN = 0.001
+_PATIENCE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    machines: tuple[str, ...]
+    tuned: Tuned
+    target: float
+    validation: Validation | None = None
+
+    @property
+    def meets_target(self) -> bool:
+        return self.tuned.stable and self.tuned.worst_damping >= self.target
+
+    @property
+    def passed(self) -> bool:
+        return self.meets_target and self.validation is not None and self.validation.passed
+
+    @property
+    def sound(self) -> bool:
+        return "min_disk_margin" not in self.tuned.unmet
+
+    @property
+    def shortfall(self) -> float:
+        """The damping that all modes together lack, in the mean over the scenarios."""
+        spectra = self.tuned.loops.eigenvalues.values()
+        lacking = [(self.target - damping_ratios(s[oscillatory(s)])).clip(0).sum() for s in spectra]
+        return float(sum(lacking) / len(lacking))
+
+    @property
+    def merit(self) -> tuple[float, ...]:
+        """Larger is better. Among designs that meet the target, the gentlest wins."""
+        sound = self.meets_target and self.sound
+        return self.passed, self.meets_target, sound, -self.shortfall, -self.tuned.effort
+
+
+def plan_stabilisers(brief: Brief) -> Plan:
+    """Add stabilisers one at a time until the target is met and validation passes.
+
+    A machine that has a stabiliser already gets that one retuned.
+    """
+    search, screening = _Search(brief), brief.screen(brief.case)
+    states = max(len(mode.right) for target in screening.targets for mode in target.modes.values())
+    width = 4 if states <= _SMALL_GRID_STATES else 2 if states <= 2 * _SMALL_GRID_STATES else 1
+    ranking, case, machines = screening, brief.case, tuple[str, ...]()
+    designs: list[_Design] = []
+    stalled = 0
+    while True:
+        free = [site for site in _ranked(ranking) if site not in machines][:width]
+        if not free or len(machines) == brief.most or stalled == _PATIENCE:
+            break
+        brief.progress(f"Tuning {len(machines) + 1} stabiliser(s)", None)
+        trials = [search.tuned(case, (*machines, site)) for site in free]
+        design = search.proved(sorted(trials, key=lambda trial: trial.merit, reverse=True))
+        before = min((earlier.shortfall for earlier in designs), default=float("inf"))
+        stalled = stalled + 1 if design.shortfall > before - _LEAST_GAIN else 0
+        designs.append(design)
+        if design.passed and design.sound:
+            designs.append(search.pruned(design))
+            break
+        case, machines = design.tuned.case, design.machines
+        ranking = brief.screen(case)
+
+    best = _best(designs)
+    if not best.meets_target:
+        brief.progress("Trying a smaller margin", None)
+        bolder = search.tuned(best.tuned.case, best.machines, disk=DISK_MARGIN / 2)
+        best = search.proved([bolder]) if bolder.meets_target else best
+    obstacle = (
+        "every machine that can take a stabiliser has one"
+        if not free
+        else f"no more than {brief.most} are allowed (--max-controllers)"
+        if len(machines) == brief.most
+        else "further stabilisers did not help"
+    )
+    attempts = tuple(search.attempts.values())
+    return Plan(
+        best.tuned.case,
+        best.validation,
+        screening,
+        best.tuned,
+        attempts,
+        obstacle * (not best.passed),
+    )
+
+
+def _best(designs: list[_Design]) -> _Design:
+    """A design that passes, with a sound margin, and small; else the most damping for the fewest."""
+
+    def rank(design: _Design) -> tuple[float, ...]:
+        lacking = max(design.target - design.tuned.worst_damping, 0), design.shortfall
+        steps = (-round(value / _LEAST_GAIN) for value in lacking)
+        flags = design.passed, design.tuned.stable, design.passed and design.sound
+        return *flags, *steps, -len(design.machines)
+
+    return max(designs, key=rank)
+
+
+def _ranked(screening: Screening) -> Iterator[str]:
+    return (candidate.site for candidate in screening.best_per_site if candidate.residue)
+
+
+class _Search:
+    """Tunes and proves sets of machines, and keeps the record of what it tried."""
+
+    def __init__(self, brief: Brief) -> None:
+        self._brief = brief
+        self.attempts: dict[Tuned, Attempt] = {}
+        if brief.signal not in (None, "speed"):
+            raise InputError(
+                f"A study fits stabilisers on their machines' own speed, not on '{brief.signal}'. "
+                "Leave the signal out, or list the controllers in a study file."
+            )
+
+    def tuned(
+        self,
+        start: Case,
+        machines: tuple[str, ...],
+        headroom: float = _HEADROOMS[0],
+        disk: float = DISK_MARGIN,
+    ) -> _Design:
+        """Stabilisers on exactly these machines, starting from any that `start` has there."""
+        brief, given = self._brief, self._brief.tuning
+        case, names = brief.case, []
+        present = {controller.label: controller for controller in start.controllers}
+        for site in machines:
+            if brief.case.component(f"generator[{site}]").stabiliser is not None:
+                names.append(f"stabiliser[{site}]")
+                case = case.with_values(
+                    {f"generator[{site}].stabiliser": start.component(names[-1])}
+                )
+            else:
+                names.append(f"pss[{site}]")
+                case = case.with_added(present.get(names[-1]) or new_stabiliser(site))
+        settings = given.with_(
+            parameters=names,
+            min_disk_margin=given.min_disk_margin or disk,
+            enough=min(brief.target + headroom, 0.99)
+            if list(given.weights) == ["damping"]
+            else None,
+            budget=given.budget
+            or (120 + 20 * len(machines) if given.optimizer == "auto" else None),
+        )
+        found = tune(case, settings, scenarios=brief.scenarios, seed=brief.seed)
+        return self._noted(_Design(machines, found, brief.target))
+
+    def proved(self, trials: Iterable[_Design]) -> _Design:
+        """The first of these that passes validation, each strengthened if need be; else the first."""
+        tried = []
+        for design in trials:
+            for headroom in (*_HEADROOMS[1:], None):
+                if design.meets_target:
+                    validation = self._brief.validate(design.tuned.case)
+                    design = self._noted(replace(design, validation=validation))
+                tried.append(design)
+                if design.passed:
+                    return design
+                if headroom is None or not design.meets_target:
+                    break
+                stronger = self.tuned(design.tuned.case, design.machines, headroom)
+                if stronger.tuned.worst_damping < design.tuned.worst_damping + 5 * _LEAST_GAIN:
+                    break
+                design = stronger
+        return max(tried, key=lambda design: design.merit)
+
+    def pruned(self, design: _Design) -> _Design:
+        """The design without the stabilisers that later ones have made needless."""
+        for site in design.machines[:-1] if len(design.machines) > 2 else ():
+            self._brief.progress("Looking for stabilisers to spare", None)
+            others = tuple(machine for machine in design.machines if machine != site)
+            smaller = self.proved([self.tuned(design.tuned.case, others)])
+            design = smaller if smaller.passed and smaller.sound else design
+        return design
+
+    def _noted(self, design: _Design) -> _Design:
+        tuned, result = design.tuned, outcome(design.meets_target, design.validation)
+        where = f"PSS at {', '.join(design.machines)}"
+        self.attempts[tuned] = Attempt(where, tuned.worst_damping, tuned.margins.disk, result)
+        return design
+
+
+def new_stabiliser(machine: str) -> LeadLag:
+    """An untuned stabiliser on a machine's own speed."""
+    return LeadLag(
+        name=f"pss[{machine}]",
+        signal=f"speed[{machine}]",
+        actuator=f"vs[{machine}]",
+        K=0.0,
+        lower=-OUTPUT_LIMIT,
+        upper=OUTPUT_LIMIT,
+    )
