@@ -17,10 +17,11 @@ from ..plant.case import Case, Scenario
 from ..plant.errors import DampkitError, InputError, NumericalError, suggest
 from ..plant.modelling.model import Controller, Model, Stabiliser
 from ..plant.modelling.trace import Floats, trace
-from ..plant.modes import is_stable, worst_damping
+from ..plant.modes import LARGE, is_stable, worst_damping
 from ..plant.network import Complexes
 from ..plant.sites import require_unique
 from .blocks import Block, Realisation, constant_names
+from .modal_model import modal_model
 from .opening import OpenModel, components, full_name
 
 
@@ -95,6 +96,8 @@ class Loops:
     plants: tuple[Plant, ...]
     blocks: tuple[Block, ...]
     warnings: tuple[str, ...] = ()
+    coverage: float | None = None
+    """If the plants are reduced models, the damping ratio up to which they have every mode."""
 
     @property
     def models(self) -> dict[str, Model]:
@@ -123,8 +126,11 @@ class Loops:
 
     @property
     def worst_damping(self) -> float:
-        """The least damping ratio over all scenarios and frequencies, as a fraction."""
-        return min(worst_damping(loop.eigenvalues) for loop in self.closed)
+        """The least damping ratio over all scenarios and frequencies, as a fraction.
+
+        It is at most `coverage`, because a reduced model says nothing of better damped modes.
+        """
+        return min(self.coverage or 1.0, *(worst_damping(c.eigenvalues) for c in self.closed))
 
     @property
     def stable(self) -> bool:
@@ -184,12 +190,15 @@ def open_loops(
     scenarios: Iterable[str | Scenario] | None = None,
     *,
     executor: Executor | None = None,
+    reduce_above: int = LARGE,
+    coverage: float = 0.1,
 ) -> Loops:
     """Linearise each scenario once, with the loops of these controllers open.
 
     For a case, `controllers` are new ones or the names of its own, such as `stabiliser[1]`; by
     default, all its controllers and stabilisers. Those not named stay closed within the plant.
-    `scenarios` default to all of the case's.
+    `scenarios` default to all of the case's. A plant of more than `reduce_above` states gives way
+    to a reduced model that keeps every mode with a damping ratio up to `coverage`.
 
     `plant` may instead be a `control.StateSpace` or `LinearModel`, a list of them, or a dict of
     them by scenario. The controllers' signals and actuators are then found among its labels.
@@ -207,22 +216,30 @@ def open_loops(
     conditions = list(case.scenario_names if scenarios is None else scenarios)
     if not conditions:
         raise InputError("The list of scenarios is empty. Name at least one, such as 'base'.")
-    opened = (executor or Executor()).map(partial(_open, case, names), conditions)
+    job = partial(_open, case, names, reduce_above, coverage)
+    plants, cut, notes, reduced = zip(*(executor or Executor()).map(job, conditions), strict=True)
+    warnings = [text for each in notes for text in each]
+    if any(reduced):
+        warnings.append(
+            "Margins and tuning use a reduced model, which shows damping up to "
+            f"{100 * coverage:g} %."
+        )
     blocks = (
         replace(same[0], constants=tuple(block.constants[0] for block in same))
-        for same in zip(*(blocks for _, blocks, _ in opened), strict=True)
+        for same in zip(*cut, strict=True)
     )
     return Loops(
         tuple(s if isinstance(s, str) else s.name for s in conditions),
-        tuple(matrices for matrices, _, _ in opened),
+        plants,
         tuple(blocks),
-        tuple(dict.fromkeys(text for _, _, warnings in opened for text in warnings)),
+        tuple(dict.fromkeys(warnings)),
+        coverage if any(reduced) else None,
     )
 
 
 def _open(
-    case: Case, names: Sequence[str], scenario: str | Scenario
-) -> tuple[Plant, list[Block], tuple[str, ...]]:
+    case: Case, names: Sequence[str], above: int, coverage: float, scenario: str | Scenario
+) -> tuple[Plant, list[Block], tuple[str, ...], bool]:
     condition = case.scenario(scenario)
     label = scenario if isinstance(scenario, str) else scenario.name
     common, own = components(case), components(condition)
@@ -235,7 +252,9 @@ def _open(
         raise InputError(f"Scenario {label} changes {changed[0]}, so it cannot be tuned.")
     try:
         model = OpenModel(condition, names)
-        return Plant(model.A, model.B, model.C, model.D), model.blocks, model.system.warnings
+        small = modal_model(model, coverage, above=above)
+        plant = Plant(small.A, small.B, small.C, small.D)
+        return plant, model.blocks, model.system.warnings, small.coverage is not None
     except DampkitError as error:
         raise error if label == "base" else type(error)(f"Scenario {label}: {error}") from None
 

@@ -5,5 +5,14 @@ from .result import Tuned
 from .robustness import Robustness, robustness
 from .search import tune
 from .settings import TuningSettings
+from .stabiliser import new_stabiliser
 
-__all__ = ["Robustness", "Tuned", "TuningSettings", "pareto_front", "robustness", "tune"]
+__all__ = [
+    "Robustness",
+    "Tuned",
+    "TuningSettings",
+    "new_stabiliser",
+    "pareto_front",
+    "robustness",
+    "tune",
+]

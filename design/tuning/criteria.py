@@ -26,9 +26,10 @@ _FAR = 1e6
 
 
 class _Slowest(NamedTuple):
-    """Of one scenario: how many reference zeros it has, and limits on its largest real parts."""
+    """Of one scenario: its reference zeros, its incurable poles, and limits on its real parts."""
 
     zeros: int
+    stuck: int
     limits: Floats
 
 
@@ -108,10 +109,11 @@ class Criteria:
         def everywhere(measure: Callable[[Measures], Rows]) -> Rows:
             return Rows.stacked([measure(scenario) for scenario in scenarios])
 
+        slowest = list(zip(scenarios, self._slowest, strict=True))
         channels = list(self.loops.channels.values())
         damping = everywhere(lambda scenario: scenario.damping(4 * len(self.loops.blocks) + 2))
         if settings.min_disk_margin or "margin" in weights:
-            disks = everywhere(lambda scenario: scenario.disks(channels, self._band_edges))
+            disks = Rows.stacked([s.disks(channels, self._band_edges, n.stuck) for s, n in slowest])
         terms = {
             "damping": lambda: damping.scaled(-1),
             "margin": lambda: disks.scaled(-1),
@@ -125,8 +127,7 @@ class Criteria:
         for part in parts[1:]:
             pieces = _sum(pieces, part)
 
-        slowest = zip(scenarios, self._slowest, strict=True)
-        decays = [s.real_parts(len(limits)).scaled(1, -limits) for s, (_, limits) in slowest]
+        decays = [s.real_parts(len(limits)).scaled(1, -limits) for s, (_, _, limits) in slowest]
         constraints = {DECAY: Rows.stacked(decays)}
         if self.caps:
             constraints[CAP] = self._caps(values, gradients)
@@ -143,7 +144,7 @@ class Criteria:
     def insets(self) -> dict[str, Floats | float]:
         """How far inside each constraint the refinement aims, so that rounding stays within it."""
         limits = np.concatenate([slowest.limits for slowest in self._slowest])
-        return {DECAY: -0.004 * limits, CAP: 0.0, DAMPING: 5e-5, DISK: 1e-3, DELAY: 1e-3}
+        return {DECAY: 0.004 * abs(limits), CAP: 0.0, DAMPING: 5e-5, DISK: 1e-3, DELAY: 1e-3}
 
     def _controllers(self, values: Floats, gradients: bool) -> tuple[Floats, Sequence]:
         realisation = self._realisation
@@ -186,14 +187,27 @@ class Criteria:
 
     @cached_property
     def _slowest(self) -> list[_Slowest]:
+        """What is slow, or grows beyond the controllers' reach, with the loops open is excused."""
         decay, found = max(self.settings.decay, 1e-6), []
-        for closed in self.loops.without(*self.loops.channels).closed:
+        for k, closed in enumerate(self.loops.without(*self.loops.channels).closed):
             poles = closed.eigenvalues
             moving = poles[abs(poles) >= REFERENCE_ZERO]
-            slow = moving[(moving.real > -2 * decay) & (damping_ratios(moving) > 0.5)]
-            limits = np.r_[np.sort(slow.real)[::-1] / 2, np.full(3, -decay)]
-            found.append(_Slowest(len(poles) - len(moving), limits))
+            zeros, ratios = len(poles) - len(moving), damping_ratios(moving)
+            slow = moving[(moving.real > -2 * decay) & (ratios > 0.5)].real
+            stuck = self._out_of_reach(k, zeros) if (ratios < -0.5).any() else np.empty(0)
+            limits = np.sort(np.r_[2 * stuck, slow / 2, np.full(3, -decay)])[::-1]
+            found.append(_Slowest(zeros, len(stuck), limits))
         return found
+
+    def _out_of_reach(self, scenario: int, zeros: int) -> Floats:
+        """The growing real poles that, to first order, no setting in the bounds moves to zero."""
+        gains = {f"{b.name}.{gain}" for b in self.loops.blocks for gain in shape_of(b.model).gains}
+        values = self._realisation.values * [path not in gains for path in self.bounds]
+        matrices, slopes = self._controllers(values, True)
+        plant = self.loops.plants[scenario]
+        poles = Measures(plant, matrices[scenario], slopes[scenario], zeros).growing()
+        reach = abs(np.array(list(self.bounds.values())) - values[:, None]).max(axis=1)
+        return poles.values[abs(poles.gradients) @ reach < poles.values]
 
     @cached_property
     def _effort_weights(self) -> Floats:

@@ -88,13 +88,14 @@ class Measures:
         rows = Rows.stacked(parts).scaled(-1, 1)
         return rows.padded(max(len(rows.values), 1), -1.0)
 
-    def disks(self, channels: list[int], edges: Floats) -> Rows:
+    def disks(self, channels: list[int], edges: Floats, stuck: int = 0) -> Rows:
         """The disk margin of each loop within each band of frequency.
 
         Past the edge of stability, where it is zero, it goes on falling with the largest real part.
+        The first `stuck` eigenvalues are unstable whatever the settings, and are passed over.
         """
         count = len(channels) * (len(edges) + 1)
-        rightmost = self.real_parts(1)
+        rightmost = self.real_parts(stuck + 1).picked([stuck])
         if rightmost.values[0] >= 0:
             return rightmost.scaled(-3.0).picked(np.zeros(count, dtype=int))
         eigen = None if self._slopes is None else (self.eigenvalues, self._right)
@@ -111,6 +112,12 @@ class Measures:
     def shifts(self) -> tuple[Complexes, Complexes]:
         """The modes, and d(eigenvalue)/dp of each."""
         return self.eigenvalues[self._modes], self._shifts(self._modes)
+
+    def growing(self) -> Rows:
+        """The eigenvalues that grow without oscillating (1/s)."""
+        counted = self.eigenvalues[self._counted]
+        chosen = self._counted[(counted.real > 0) & ~oscillatory(counted)]
+        return Rows(self.eigenvalues.real[chosen], self._shifts(chosen).real)
 
     def _damping(self, chosen: Any) -> Rows:
         modes, shifts = self.eigenvalues[chosen, None], self._shifts(chosen)

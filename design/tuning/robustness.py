@@ -8,10 +8,10 @@ import numpy as np
 
 from ...plant.errors import NumericalError
 from ...plant.modelling.model import Controller, Model
-from ...plant.modelling.trace import parameters_of
+from ...plant.modelling.trace import Floats, parameters_of
 from ...plant.modes import worst_damping
 from ...plant.sites import split_name
-from ..loops import ClosedLoop, Loops, close
+from ..loops import Loops, Plant, close
 from ..margins import Margins, margins
 from .shapes import shape_of
 
@@ -44,6 +44,7 @@ class Robustness:
     without_controller: Mapping[str, Outcome]
     without_signal: Mapping[str, Outcome]
     """For each signal that comes from elsewhere than the actuator's own site."""
+    warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The key `robustness` of a result. The margins have their own key."""
@@ -74,24 +75,32 @@ def robustness(loops: Loops, seed: int = 0) -> Robustness:
         if block.loops and _is_remote(signal, block.name, block.model)
     }
     scattered = sorted(_scattered(loops, seed), key=lambda each: (each.stable, each.worst_damping))
+
+    def known(outcome: Outcome) -> Outcome:
+        return outcome._replace(worst_damping=min(outcome.worst_damping, loops.coverage or 1.0))
+
+    def of(changed: Loops) -> Outcome:
+        return known(_outcome(changed.plants, changed.realisation().matrices()))
+
     return Robustness(
         margins(loops),
-        _outcome(loops.closed),
-        _outcome(loops.with_delay(DELAY).closed),
-        scattered[len(scattered) // 2],
-        scattered[0],
+        of(loops),
+        of(loops.with_delay(DELAY)),
+        known(scattered[len(scattered) // 2]),
+        known(scattered[0]),
         len(scattered),
         {
-            name: _outcome(loops.without(*([name] if name in loops.channels else outputs)).closed)
+            name: of(loops.without(*([name] if name in loops.channels else outputs)))
             for name, outputs in owners.items()
         },
-        {signal: _outcome(loops.without(signal).closed) for signal in remote},
+        {signal: of(loops.without(signal)) for signal in remote},
+        loops.warnings,
     )
 
 
-def _outcome(scenarios: Iterable[ClosedLoop]) -> Outcome:
+def _outcome(plants: Iterable[Plant], controllers: Floats) -> Outcome:
     try:
-        closed = list(scenarios)
+        closed = list(map(close, plants, controllers))
     except NumericalError:
         return Outcome(-1.0, False)
     return Outcome(min(worst_damping(c.eigenvalues) for c in closed), all(c.stable for c in closed))
@@ -108,7 +117,7 @@ def _scattered(loops: Loops, seed: int) -> list[Outcome]:
     work = sum(len(closed.A) ** 3 for closed in loops.closed)
     count = int(np.clip(_SAMPLES * _WORK // max(work, 1), _FEWEST_SAMPLES, _SAMPLES))
     draws = realisation.values * (1 + SCATTER * rng.uniform(-1, 1, (count, len(paths))))
-    return [_outcome(map(close, loops.plants, realisation.matrices(values))) for values in draws]
+    return [_outcome(loops.plants, realisation.matrices(values)) for values in draws]
 
 
 def _is_remote(signal: str, name: str, model: Model) -> bool:

@@ -17,6 +17,7 @@ from ...plant.modelling.trace import Floats
 from ...plant.simulation.events import Disturbance
 from ..loops import Loops, open_loops
 from ..margins import margins
+from ..modal_model import check_on_full_model
 from .criteria import Criteria
 from .result import Tuned
 from .rounding import roundings
@@ -28,6 +29,9 @@ from .verdict import judge
 
 Bounds = Mapping[str, tuple[float, float]]
 _MOST_SIGN_TRIALS = 3
+_NEARLY_MET = 1e-3
+_MIDDLING = 250
+_COVERAGE_TO_SPARE = 0.02
 
 
 def tune(
@@ -62,9 +66,17 @@ def tune(
             selection = select(case if isinstance(case, Case) else case.models, settings)
             complete = case.with_values(selection.placeholders)
             if isinstance(complete, Case):
-                loops = open_loops(complete, selection.models, conditions, executor=executor)
+                loops = open_loops(
+                    complete,
+                    selection.models,
+                    conditions,
+                    executor=executor,
+                    **_reduction(settings),
+                )
             else:
                 loops = complete
+            if loops.coverage and not settings.enough and list(settings.weights) == ["damping"]:
+                settings = settings.with_(enough=loops.coverage - _COVERAGE_TO_SPARE)
             search = _Search(loops, selection, settings, seed, executor, progress)
             if settings.is_transient and isinstance(case, Case) and isinstance(complete, Case):
                 names = conditions or case.scenario_names
@@ -74,6 +86,14 @@ def tune(
             return search.result(values, case, conditions)
     except ProblemError as error:
         raise InputError(str(error)) from None
+
+
+def _reduction(settings: TuningSettings) -> dict[str, Any]:
+    """Where a known damping is enough, even a grid of middling size is quicker to reduce."""
+    wanted = max(settings.enough or 0, settings.min_damping or 0)
+    wanted = max(wanted, settings.sector_damping * ("sector" in settings.weights))
+    coverage = {"coverage": min(max(0.1, wanted + _COVERAGE_TO_SPARE), 0.99)}
+    return coverage | ({"reduce_above": _MIDDLING} if 0 < (settings.enough or 0) < 0.15 else {})
 
 
 class _Search:
@@ -136,15 +156,22 @@ class _Search:
         loops = self.loops.with_values(values)
         if tuned is not None and not all(block.loops for block in loops.blocks):
             # The parameter of an exciter or a device might have moved the operating point.
-            loops = open_loops(tuned, loops.models, conditions, executor=self.executor)
+            reduction = _reduction(self.settings)
+            loops = open_loops(tuned, loops.models, conditions, executor=self.executor, **reduction)
         verdict = judge(replace(self.criteria, loops=loops), np.array(list(values.values())))
+        damping, stable, warnings = loops.worst_damping, loops.stable, loops.warnings
+        if tuned is not None and loops.coverage:
+            damping, stable, agrees, text = check_on_full_model(tuned, damping, conditions)
+            warnings += (text,)
+            if loops.stable and not agrees:
+                verdict.unmet["full model"] = text
         self._report(Progress(self.spent, verdict.cost, not verdict.unmet, "rounding"))
         return Tuned(
             values=values,
             bounds=self.bounds,
             caps={cap.owner: cap.limit for cap in self.criteria.caps},
-            worst_damping=loops.worst_damping,
-            stable=loops.stable,
+            worst_damping=damping,
+            stable=stable,
             cost=verdict.cost,
             effort=verdict.effort,
             unmet=verdict.unmet,
@@ -153,7 +180,7 @@ class _Search:
             seed=self.seed,
             settings=self.settings,
             loops=loops,
-            warnings=loops.warnings,
+            warnings=warnings,
             _case=tuned,
         )
 
@@ -254,7 +281,7 @@ class _Search:
         gains = np.array([path in self.selection.gains for path in signed])
         candidates = np.array(list(roundings(problem, best, gains, 12)))
         found, values = self._best(problem, candidates[: self.for_rounding])
-        if found.violation and self.for_rounding < len(candidates):
+        if 0 < found.violation < _NEARLY_MET and self.for_rounding < len(candidates):
             other, others = self._best(problem, candidates[self.for_rounding :])
             return others if other.rank < found.rank else values
         return values

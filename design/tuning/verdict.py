@@ -39,6 +39,8 @@ def judge(criteria: Criteria, values: Floats) -> Verdict:
             if slowest[name] > 0
             else f"An eigenvalue decays more slowly than decay = {settings.decay:g}/s."
         )
+        if DECAY not in missed:
+            unmet[DECAY] += " It grows without oscillating, and these controllers cannot move it."
     if CAP in missed:
         over = (
             f"{cap.owner} {math.exp(excess):.3g} times"
@@ -50,7 +52,7 @@ def judge(criteria: Criteria, values: Floats) -> Verdict:
         unmet[DAMPING] = f"The damping is below min_damping = {settings.min_damping:g}."
     if SYNCHRONISM in missed:
         unmet[SYNCHRONISM] = "Synchronism is lost in a disturbance; choose a milder one."
-    if settings.min_disk_margin or settings.min_delay_margin:
+    if loops.stable and (settings.min_disk_margin or settings.min_delay_margin):
         found = margins(loops)
         for name, value, what in ((DISK, found.disk, "disk"), (DELAY, found.delay_s, "delay")):
             if value < (least := getattr(settings, name) or 0) * (1 - 1e-5):

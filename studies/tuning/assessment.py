@@ -1,15 +1,17 @@
 """Scoring a design as it stands: damping, margins, robustness and faults."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...design.loops import open_loops
+from ...design.opening import components
 from ...design.tuning import Robustness, robustness
 from ...design.validation import Validation, validate
 from ...optimizers import Executor
 from ...plant.case import Case
 from ...plant.errors import InputError
+from ...plant.modelling.model import Controller, Stabiliser
 from ..design_file import Design
 from ..evidence import assumptions, damping_section, summary, validation_sections
 from ..provenance import header
@@ -21,6 +23,7 @@ from .sections import margin_warnings, margins_section
 Progress = Callable[[str, float | None], None]
 # A design that was tuned to sit on the target must not miss it by the solver's tolerance.
 _TOLERANCE = 1e-8
+_MOST_LOOPS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +53,11 @@ class Assessment(Result):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.validation.warnings, *margin_warnings(self.robustness.margins))
+        found = self.validation.warnings
+        more = [
+            text for text in self.robustness.warnings if not any(text in said for said in found)
+        ]
+        return (*found, *more, *margin_warnings(self.robustness.margins))
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -132,10 +139,19 @@ def narrowed(study: Study, names: Sequence[str] | None) -> Study:
 def evidence(
     study: Study, before: Case, after: Case, executor: Executor | None, progress: Progress | None
 ) -> tuple[Robustness, Validation]:
-    """The robustness of every loop in `after`, tuned or not, and its validation."""
+    """The robustness of the loops in `after`, those of the design first, and its validation."""
     names = study.scenario_names(after)
     if progress:
         progress("Measuring the margins", None)
-    robust = robustness(open_loops(after, None, names, executor=executor), study.seed)
+    old = components(before)
+    loops = {n: m for n, m in components(after).items() if isinstance(m, Controller | Stabiliser)}
+    chosen = sorted(loops, key=lambda name: old.get(name) == loops[name])[:_MOST_LOOPS]
+    opened = open_loops(after, [n for n in loops if n in chosen], names, executor=executor)
+    robust = robustness(opened, study.seed)
+    if len(loops) > len(chosen):
+        text = (
+            f"Margins are given for {len(chosen)} of the {len(loops)} controllers and stabilisers."
+        )
+        robust = replace(robust, warnings=(*robust.warnings, text))
     options: dict[str, Any] = {"target": study.target, "scenarios": names, "progress": progress}
     return robust, validate(before, after, study.validation, **options)

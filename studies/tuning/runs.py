@@ -9,12 +9,11 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from ...design.tuning import Tuned, pareto_front, tune
+from ...design.tuning import Tuned, new_stabiliser, pareto_front, tune
 from ...design.tuning.pareto import Against
 from ...optimizers import Executor
 from ...plant.compiled import cache_folder
 from ...plant.errors import InputError
-from ...plant.models.controllers import LeadLag
 from ..output import require_writable
 from ..report import Chart, Report, Section, Table, percent
 from ..study_file import Study, load_study
@@ -75,7 +74,8 @@ class TuningResult(Assessment):
             if getattr(model, "lower", 0) is None and getattr(model, "upper", 0) is None
         ]
         text = f"{', '.join(unlimited)}: validated without output limits; set lower and upper."
-        return (*super().warnings, *[text] * bool(unlimited))
+        own = [each for each in self.best.warnings if each not in self.robustness.warnings]
+        return (*super().warnings, *own, *[text] * bool(unlimited))
 
     def _shortfalls(self) -> list[str]:
         return [*super()._shortfalls(), *[self.best.shortfall] * (not self.best.feasible)]
@@ -165,8 +165,7 @@ def with_stabilisers(study: Study, machines: Sequence[str]) -> Study:
     for site in dict.fromkeys(map(case.sites.machine, machines)):
         if case.component(f"generator[{site}]").stabiliser is not None:
             raise InputError(f"Machine {site} has a stabiliser. Leave out --pss to retune it.")
-        ports = {"signal": f"speed[{site}]", "actuator": f"vs[{site}]"}
-        added.append(LeadLag(name=f"pss[{site}]", K=0.0, lower=-0.1, upper=0.1, **ports))
+        added.append(new_stabiliser(site))
     return study.with_(controllers=(*study.controllers, *added))
 
 
