@@ -8,6 +8,7 @@ import scipy.linalg
 
 from ..plant.linear import LinearModel
 from ..plant.modelling.trace import Floats
+from ..plant.models.digital import DigitalController
 from ..plant.modes import Mode, damping_ratios
 from ..plant.simulation.events import Step
 from ..plant.simulation.simulator import Simulator
@@ -54,25 +55,34 @@ def ring_down(model: LinearModel, mode: Mode, tolerance: float) -> RingDown:
     pulse = max(1, round(min(0.25 / mode.freq_hz, 0.5) / _SAMPLE))
     window = max(10, round(min(10.0, 3 / max(abs(mode.eigenvalue.real), 0.01)) / _SAMPLE))
     window = max(window, 300) if mode.damping_ratio > FIT_LIMIT else window
-    run = Simulator(system.flow, model.state_labels, [torque]).run(
+    # The states of a digital controller's continuous equivalent do not exist in the simulator.
+    digital = tuple(
+        f"{c.label}." for c in system.case.controllers if isinstance(c, DigitalController)
+    )
+    present = [k for k, name in enumerate(model.state_labels) if not name.startswith(digital)]
+    labels = [model.state_labels[k] for k in present]
+    run = Simulator(system.flow, labels, [torque]).run(
         [Step(input=torque, delta=_TORQUE, until=pulse * _SAMPLE)],
         (pulse + window) * _SAMPLE,
         _SAMPLE,
         max_step=min(_SAMPLE, 0.3 / abs(mode.eigenvalue)),
     )
     position = {name: k for k, name in enumerate(run.names)}
-    states = run.values[:, [position[name] for name in model.state_labels]]
-    states -= states[0]
+    simulated = run.values[:, [position[name] for name in labels]]
+    fits = mode.damping_ratio <= FIT_LIMIT or model.nstates > _MOST_DENSE_STATES
+    states, error = simulated - simulated[0], None
+    if digital or not fits:
+        linear = _pulse_response(model.A, _TORQUE * model.B[:, column], pulse, len(run.t))
+        # States that were not simulated come from the linear model. That flatters the fit, so
+        # then the speeds must agree too.
+        states, simulated = linear.copy(), states
+        states[:, present] = simulated
+        speeds = [rotor.speed for rotor in system.rotors]
+        error = float(abs(states - linear)[:, speeds].max() / abs(linear[:, speeds]).max())
     t, modal = run.t[pulse:] - run.t[pulse], states[pulse:] @ mode.left
     fitted = fit_exponential(t, modal)
-    error = None
-    if mode.damping_ratio > FIT_LIMIT and model.nstates <= _MOST_DENSE_STATES:
-        speeds = [rotor.speed for rotor in system.rotors]
-        linear = _pulse_response(model.A, _TORQUE * model.B[:, column], pulse, len(run.t))
-        error = float(abs(states - linear)[:, speeds].max() / abs(linear[:, speeds]).max())
-        passed = error <= TRACE_TOLERANCE
-    else:
-        passed = bool(abs(damping_ratios(fitted) - mode.damping_ratio) <= tolerance)
+    passed = not fits or bool(abs(damping_ratios(fitted) - mode.damping_ratio) <= tolerance)
+    passed = passed and (error or 0.0) <= TRACE_TOLERANCE
     machine = torque.removeprefix("torque[").removesuffix("]")
     return RingDown(machine, mode.eigenvalue, fitted, error, passed, t, 2 * modal.real)
 

@@ -58,7 +58,7 @@ class MPC(DigitalController):
         return self._estimate().times(condense(self.program).plan[: len(self.actuators)])
 
     def equations(self, b: Builder) -> None:
-        self._equivalent(b)
+        self._follow(b, self.continuous())
 
     def start(self) -> "PredictiveLaw":
         return PredictiveLaw(self, self._estimate(), Solver(self.program, self._range()))

@@ -73,9 +73,7 @@ class Program(Value):
             as_array("moves", rows.moves, len(rows.bound), m * self.control_horizon)
             as_array("state", rows.state, len(rows.bound), n)
         if not 0 <= self.previous <= n - m or self.control_horizon > self.horizon:
-            raise ValueError(
-                "'previous' or 'control_horizon' does not fit the model; design it anew"
-            )
+            raise ValueError("'previous' or 'control_horizon' does not fit; design it anew")
         return self
 
 

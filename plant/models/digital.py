@@ -10,11 +10,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from ..errors import InputError
 from ..modelling.builder import Builder
 from ..modelling.model import NonNegative
 from ..modelling.trace import Floats
 from ..values import Value
-from .state_feedback import MatrixLaw, MultiLoop, Realisation, product
+from .state_feedback import MatrixLaw, MultiLoop, Realisation
 
 Law = Callable[[float, Floats], Any]
 """Takes the time (s) and the measurements, and returns a value for each actuator."""
@@ -51,27 +52,32 @@ class DigitalController(MultiLoop):
         shared = {key: getattr(self, key) for key in ("tracked", "actuators", "lower", "upper")}
         return _Holder(name=self.label, signals=(), **shared)
 
-    def _equivalent(self, b: Builder) -> None:
-        """The law by the bilinear transform, then the hold and the delay in Pade form."""
-        b.run_while(b.input("active"))
-        T, (A, B, C, D, _) = self.sampling.interval, self.realisation().unlimited()
-        identity = np.eye(len(A))
+    def continuous(self) -> Realisation:
+        """Its continuous equivalent, while no limit is reached.
+
+        The law goes through the bilinear transform. The hold and the delay follow in second-order
+        Pade form.
+        """
+        (A, B, C, D, _), T = self.realisation().unlimited(), self.sampling.interval
+        identity, each = np.eye(len(A)), np.eye(len(self.actuators))
         try:
             inverse = np.linalg.inv(identity + A)
         except np.linalg.LinAlgError:
-            raise ValueError("its law has a pole at z = -1, so it never comes to rest") from None
-        z, y = [b.state(f"z{k + 1}", 0.0) for k in range(len(A))], self._measured(b)
-        rates = np.hstack([inverse @ (A - identity), inverse @ B]) * (2 / T)
-        for k, rate in enumerate(product(rates, z + y), 1):
-            b.derivative(f"z{k}", rate)
-        held = []
-        for k, move in enumerate(product(np.hstack([2 * C @ inverse, D - C @ inverse @ B]), z + y)):
-            name = f"hold{k + 1}"
-            level, slope = b.state(name, 0.0), b.state(f"{name}_rate", 0.0)
-            b.derivative(name, slope / T)
-            b.derivative(f"{name}_rate", (12 * (move - level) - 6 * slope) / T)
-            held.append(b.delay(f"delay{k + 1}", level, self.sampling.delay))
-        self._applied(b, held)
+            raise InputError("its law has a pole at z = -1, so it never comes to rest") from None
+        A, B, C, D = (
+            inverse @ (A - identity) * 2 / T,
+            inverse @ B * 2 / T,
+            2 * C @ inverse,
+            D - C @ inverse @ B,
+        )
+        for span, output, direct in ((T, [[1, 0]], 0), (self.sampling.delay, [[0, -1]], 1)):
+            if span:
+                own = np.kron(each, [[0, 1], [-12, -6]]) / span
+                entry = np.kron(each, [[0], [12]]) / span
+                A = np.block([[A, np.zeros((len(A), len(own)))], [entry @ C, own]])
+                B = np.vstack([B, entry @ D])
+                C, D = np.hstack([direct * C, np.kron(each, output)]), direct * D
+        return Realisation(A, B, C, D, np.zeros((len(A), len(each))))
 
     @model_validator(mode="after")
     def _check_noise(self) -> Self:
@@ -95,7 +101,7 @@ class DiscreteFeedback(MatrixLaw, DigitalController):
     """A sampled linear controller: u = C z + D y, clipped, and then z becomes A z + B y + E u."""
 
     def equations(self, b: Builder) -> None:
-        self._equivalent(b)
+        self._follow(b, self.continuous())
 
     def start(self) -> Law:
         (A, B, C, D, E), (lower, upper) = self.realisation(), self.bounds

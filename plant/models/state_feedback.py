@@ -92,6 +92,13 @@ class MultiLoop(Controller):
             y[len(self.signals) + k] -= b.port(f"reference{k + 1}")
         return y
 
+    def _follow(self, b: Builder, law: Realisation) -> None:
+        b.run_while(b.input("active"))
+        z, y = [b.state(f"z{k + 1}", 0.0) for k in range(len(law.A))], self._measured(b)
+        u = self._applied(b, _product(np.hstack([law.C, law.D]), z + y))
+        for k, rate in enumerate(_product(np.hstack([law.A, law.B, law.E]), z + y + u), 1):
+            b.derivative(f"z{k}", rate)
+
     def _applied(self, b: Builder, commands: Sequence[Expr]) -> list[Expr]:
         free = (None,) * len(self.actuators)
         limits = zip(self.drives(), commands, self.lower or free, self.upper or free, strict=True)
@@ -137,16 +144,32 @@ class StateFeedback(MatrixLaw):
     as signals it is plain state feedback. An LQG design keeps its estimate in z.
     """
 
+    def continuous(self) -> Realisation:
+        """Its law in continuous time, while no limit is reached."""
+        return self.realisation().unlimited()
+
     def equations(self, b: Builder) -> None:
-        b.run_while(b.input("active"))
-        A, B, C, D, E = self.realisation()
-        z, y = [b.state(f"z{k + 1}", 0.0) for k in range(len(A))], self._measured(b)
-        u = self._applied(b, product(np.hstack([C, D]), z + y))
-        for k, rate in enumerate(product(np.hstack([A, B, E]), z + y + u), 1):
-            b.derivative(f"z{k}", rate)
+        self._follow(b, self.realisation())
 
 
-def product(matrix: Floats, vector: Sequence[Expr]) -> list[Expr]:
+class Limiter(Controller):
+    """Clips the sum of what acts on its port `command`, so that controllers can share a limit."""
+
+    placement_fields = frozenset({"name", "actuator"})
+
+    actuator: str
+    lower: Floor
+    upper: NonNegative
+
+    def drives(self) -> Mapping[str, str]:
+        return {"u": self.actuator}
+
+    def equations(self, b: Builder) -> None:
+        b.output("active", b.input("active"))
+        b.output("u", b.limit("output", b.port("command"), self.lower, self.upper))
+
+
+def _product(matrix: Floats, vector: Sequence[Expr]) -> list[Expr]:
     """A matrix of numbers times a vector of expressions."""
     return [
         sum((weight * term for weight, term in zip(row, vector, strict=True) if weight), 0.0)

@@ -1,0 +1,86 @@
+"""The linear models on which candidate controllers are judged, and how they are judged."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...plant.errors import NumericalError
+from ...plant.modes import damping_ratios, largest_real_part, oscillatory
+from .. import loops
+from ..loops import ClosedLoop
+from ..sensitivity import Sensitivity, frequency_grid
+from .modal import Modes
+from .plant import LinearController, Plant
+from .reduction import POORLY_DAMPED, reduce
+
+NO_GROWTH = 1e-7
+_WITHIN_REACH = 0.3
+_MOST_UNREDUCED = 120
+
+
+def leading_mode(plant: Plant, mode_hz: float | None) -> tuple[Modes, int | None]:
+    """The plant's modes, and the position of the one that its inputs are there to damp."""
+    identity = np.eye(len(plant.A))
+    modes = Modes.of(plant.A, identity, identity, plant.state_labels)
+    return modes, modes.leading(plant.B, mode_hz)
+
+
+def for_search(plant: Plant, damping: float, mode_hz: float | None = None) -> Plant:
+    """The plant as a search should see it: small, and without modes that it cannot help.
+
+    Stable modes that the inputs move far less than the leading one would fix the worst damping
+    whatever the controller did. So they are moved left to `damping`. Their residues stay, and a
+    controller still pays for any harm that it does them.
+    """
+    modes, leading = leading_mode(plant, mode_hz)
+    if leading is not None:
+        reach, values = np.linalg.norm(modes.left @ plant.B, axis=1), modes.values
+        poor = modes.swinging & (damping_ratios(values) < damping) & (values.real < NO_GROWTH)
+        poor &= reach < _WITHIN_REACH * reach[leading]
+        shifts = -damping / np.sqrt(1 - damping**2) * values[poor].imag - values[poor].real
+        moved = 2 * ((modes.right[:, poor] * shifts) @ modes.left[poor]).real
+        plant = replace(plant, A=plant.A + moved)
+    if len(plant.A) <= _MOST_UNREDUCED:
+        return plant
+    return reduce(plant, None, max(POORLY_DAMPED, 1.1 * damping)).model
+
+
+class Figures(NamedTuple):
+    """The worst of several closed loops."""
+
+    damping: float
+    shortfall: float
+    """By how much the modes together miss the goal, as a mean over the loops."""
+    growth: float
+    """The largest real part (1/s)."""
+    disk: float
+    """The least disk margin of any one input; zero if unstable."""
+
+    @property
+    def stable(self) -> bool:
+        return self.growth < NO_GROWTH
+
+
+def closed_loops(plants: Iterable[Plant], controller: LinearController) -> list[ClosedLoop]:
+    """The controller's continuous law round each plant, which must be wired as it is."""
+    law = controller.continuous()
+    matrix = np.block([[law.A, law.B], [law.C, law.D]])
+    return [loops.close(loops.Plant(p.A, p.B, p.C, p.D), matrix) for p in plants]
+
+
+def judge(closed: Iterable[ClosedLoop], goal: float = 0.0) -> Figures:
+    """The figures of some closed loops. `goal` is the damping ratio wanted of every mode."""
+    found = []
+    for loop in closed:
+        if not loop.well_posed:
+            raise NumericalError("the feed-through round a loop is 1 or more")
+        response = Sensitivity(loop, list(range(len(loop.D))))
+        poles, disk = response.poles, 0.0
+        ratios, growth = damping_ratios(poles[oscillatory(poles)]), largest_real_part(poles)
+        if growth < NO_GROWTH:
+            disk = 1 / abs(response.diagonal(frequency_grid(poles, 40)) - 0.5).max()
+        found.append((ratios.min(initial=1.0), np.maximum(goal - ratios, 0).sum(), growth, disk))
+    dampings, shortfalls, growths, disks = np.array(found).T
+    return Figures(*map(float, (dampings.min(), shortfalls.mean(), growths.max(), disks.min())))
