@@ -1,0 +1,23 @@
+"""Classical design: K constants, torques, phase compensation, residues, PI loops and sweeps."""
+
+from .compensation import Compensation, phase_compensation, residue_compensation
+from .constants import HeffronPhillips, heffron_phillips
+from .locus import RootLocus, root_locus
+from .sweeps import Sweep, sweep
+from .torque import Torque, TorqueSplit, torque_response, torque_split
+
+__all__ = [
+    "Compensation",
+    "HeffronPhillips",
+    "RootLocus",
+    "Sweep",
+    "Torque",
+    "TorqueSplit",
+    "heffron_phillips",
+    "phase_compensation",
+    "residue_compensation",
+    "root_locus",
+    "sweep",
+    "torque_response",
+    "torque_split",
+]
