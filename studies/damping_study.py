@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
-from ..design.loops import open_loops
 from ..design.placement.screening import solve_scenarios
 from ..design.placement.transfer import TransferGain, transfer_gain
 from ..design.planning.devices import plan_devices
 from ..design.planning.plan import Brief, Plan
 from ..design.planning.scenarios import derive_scenarios
 from ..design.planning.stabilisers import plan_stabilisers
-from ..design.tuning import robustness, tune
+from ..design.tuning import tune
 from ..plant.case import Case
 from ..plant.errors import InputError
 from ..plant.linear import LinearModel
-from ..plant.modes import find_modes, largest_real_part
-from .analysis.modes import main_parts
+from ..plant.modelling.model import Controller
+from ..plant.modes import find_modes
+from ..plant.sites import split_name
 from .placing.figures import ranking_figure
 from .report import Block, Chart, Report, Section, Table, percent
 from .study_file import Study, load_study
-from .tuning.assessment import Assessment, Progress
+from .tuning.assessment import Assessment, Progress, loop_robustness, narrowed
 from .tuning.sections import convergence
 
 _LISTED_SITES = 12
@@ -65,9 +65,7 @@ class StudyResult(Assessment):
     def _summary(self) -> str:
         design = self.design
         new = [c for c in design.controllers if c not in self.before.controllers]
-        parts = [
-            f"{', '.join(c.drives().values())} on {', '.join(c.wiring('').values())}" for c in new
-        ]
+        parts = [_in_words(controller) for controller in new]
         parts += [f"the stabiliser of {site} retuned" for site in design.stabilisers]
         if not parts:
             return "No controller is needed." if self.passed else "No controller was added."
@@ -80,13 +78,9 @@ class StudyResult(Assessment):
             found.append(tuned.shortfall)
         if not found:
             return found
-        name, spectrum = min(self.validation.after.items(), key=lambda item: item[1].worst_damping)
-        if spectrum.worst_damping < self.study.target:
-            mode = spectrum.modes[0]
-            found.append(
-                f"The limit is the {mode.freq_hz:.2f} Hz mode in {name} ({main_parts(mode)})."
-            )
-        elif not spectrum.stable and largest_real_part(spectrum.eigenvalues) > 0:
+        found += self._limit()
+        spectra = self.validation.after.values()
+        if any(not s.stable and s.worst_damping > 0 for s in spectra):
             found.append("What grows does not oscillate, so no damping controller can cure it.")
         if self.plan.obstacle:
             found.append(
@@ -131,6 +125,14 @@ class StudyResult(Assessment):
         return super()._files(data) | {"study.toml": self.study.to_toml()}
 
 
+def _in_words(controller: Controller) -> str:
+    places = []
+    for actuator in controller.drives().values():
+        kind, site = split_name(actuator)
+        places.append(f"{'PSS' if kind == 'vs' else kind.upper()} at {site}" if site else actuator)
+    return f"{' and '.join(places)} on {', '.join(controller.wiring('').values())}"
+
+
 def run_study(
     study: Study | str | PathLike[str], *, progress: Progress | None = None, **options: Any
 ) -> StudyResult:
@@ -145,10 +147,14 @@ def run_study(
     study = study.with_(**{k: str(v) if isinstance(v, PathLike) else v for k, v in options.items()})
     say = progress or (lambda stage, fraction: None)
     before, left_out = study.before(), list[str]()
-    if "case" in study.files and not (study.scenarios or before.scenarios):
+    if "case" in study.files and not before.scenarios and study.scenarios != ("base",):
         say("Deriving scenarios", None)
         derived, left_out = derive_scenarios(before, study.target)
-        study, before = study.with_(scenarios=derived), before.with_(scenarios=derived)
+        asked = study.scenario_names(before) if study.scenarios else None
+        study, before = (
+            narrowed(study.with_(scenarios=derived), asked),
+            before.with_(scenarios=derived),
+        )
     names = study.scenario_names(before)
     choices = (study.device, study.sites, study.signal, study.max_controllers)
     brief = Brief(
@@ -157,7 +163,7 @@ def run_study(
     plan = _plan(study, brief)
     validation = plan.validation or brief.validate(plan.case)
     say("Measuring the margins", None)
-    robust = robustness(open_loops(plan.case, None, names), study.seed)
+    robust = loop_robustness(study, before, plan.case)
     transfer = _transfer(brief, plan.case) if plan.case != before else None
     return StudyResult(
         study, before, plan.case, robust, validation, plan, transfer, tuple(left_out)

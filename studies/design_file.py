@@ -13,8 +13,9 @@ from ..plant.errors import InputError
 from ..plant.formats import read_text, read_toml, validated
 from ..plant.modelling.model import Controller, Device, Stabiliser
 from ..plant.modelling.trace import parameters_of
+from ..plant.models.state_feedback import MultiLoop
 from ..plant.values import FrozenMap, Value
-from .report import Table
+from .report import Table, cell
 from .units import gain_unit
 
 
@@ -140,23 +141,48 @@ def _without(entry: dict[str, Any], key: str) -> dict[str, Any]:
 
 
 def _units(controller: Any) -> dict[str, str]:
-    if not hasattr(controller, "actuator"):
+    if not hasattr(controller, "signal"):
         return {}
     return {"units": f"gains in {gain_unit(controller.signal, controller.actuator)}; times in s"}
 
 
+def _is_worth_showing(value: object, default: object) -> bool:
+    return type(value) is float and not value == default == 0
+
+
+def _matrix_law_table(title: str, members: list[tuple[str, Any]]) -> Table:
+    rows = []
+    for name, law in members:
+        free = (None,) * len(law.actuators)
+        limits = zip(law.lower or free, law.upper or free, strict=True)
+        rows.append(
+            (
+                name,
+                ", ".join(law.signals) if len(law.signals) <= 6 else f"{len(law.signals)} signals",
+                ", ".join(law.actuators),
+                ", ".join(f"{cell(lower)} to {cell(upper)}" for lower, upper in limits),
+                len(law.realisation().A),
+                law.sampling.interval if hasattr(law, "sampling") else "continuous",
+            )
+        )
+    columns = ("name", "measures", "acts on", "limits", "own states", "interval (s)")
+    return Table(title, columns, rows, "Its matrices are in result.json.")
+
+
 def _settings_table(members: list[tuple[str, Any]]) -> Table:
     models = [model for _, model in members]
+    title = f"{type(models[0]).__name__} settings"
+    if isinstance(models[0], MultiLoop):
+        return _matrix_law_table(title, members)
     fields = [name for name in ("signal", "actuator") if hasattr(models[0], name)]
     names = "actuator" not in fields or any(model.name for model in models)
     fields += [
         name
-        for name in type(models[0]).model_fields
-        if any(type(getattr(m, name)) is float and getattr(m, name) != 0 for m in models)
+        for name, field in type(models[0]).model_fields.items()
+        if any(_is_worth_showing(getattr(m, name), field.default) for m in models)
     ]
     rows = [[name] * names + [getattr(model, field) for field in fields] for name, model in members]
     notes = dict.fromkeys(text.capitalize() + "." for m in models for text in _units(m).values())
-    title = f"{type(models[0]).__name__} settings"
     columns = ["name"] * names + fields
     if len(columns) > 13:
         return Table(

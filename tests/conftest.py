@@ -15,3 +15,25 @@ def reference():
     if not folder.is_dir():
         pytest.skip("the outside reference cases are absent; set DAMPKIT_REFERENCE to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def dampkit():
+    """Run the command line in this process, expecting an exit status."""
+    from typer.testing import CliRunner
+
+    from dampkit.studies.cli.main import app
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def own_grid():
+    """The arguments that name a small grid in RAW and DYR files."""
+    samples = Path(__file__).parent / "plant" / "formats" / "samples"
+    return samples / "grid.raw", "--dyr", samples / "grid.dyr"

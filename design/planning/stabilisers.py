@@ -5,16 +5,13 @@ from dataclasses import dataclass, replace
 
 from ...plant.case import Case
 from ...plant.errors import InputError
-from ...plant.models.controllers import LeadLag
 from ...plant.modes import damping_ratios, oscillatory
 from ..placement.damper import DISK_MARGIN
 from ..placement.screening import Screening
-from ..tuning import Tuned, tune
+from ..tuning import Tuned, new_stabiliser, tune
 from ..validation import Validation
 from .plan import Attempt, Brief, Plan, outcome
 
-OUTPUT_LIMIT = 0.1
-"""Of a new stabiliser, in pu of voltage."""
 # What is aimed for above the target: first, and then each time that validation fails.
 _HEADROOMS = (0.02, 0.07, 0.2)
 _SMALL_GRID_STATES = 60
@@ -71,8 +68,7 @@ def plan_stabilisers(brief: Brief) -> Plan:
         if not free or len(machines) == brief.most or stalled == _PATIENCE:
             break
         brief.progress(f"Tuning {len(machines) + 1} stabiliser(s)", None)
-        trials = [search.tuned(case, (*machines, site)) for site in free]
-        design = search.proved(sorted(trials, key=lambda trial: trial.merit, reverse=True))
+        design = search.proved(search.tuned(case, (*machines, site)) for site in free)
         before = min((earlier.shortfall for earlier in designs), default=float("inf"))
         stalled = stalled + 1 if design.shortfall > before - _LEAST_GAIN else 0
         designs.append(design)
@@ -83,30 +79,22 @@ def plan_stabilisers(brief: Brief) -> Plan:
         ranking = brief.screen(case)
 
     best = _best(designs)
-    if not best.meets_target:
+    if not best.meets_target and best.tuned.margins.disk < 1.05 * DISK_MARGIN:
         brief.progress("Trying a smaller margin", None)
         bolder = search.tuned(best.tuned.case, best.machines, disk=DISK_MARGIN / 2)
         best = search.proved([bolder]) if bolder.meets_target else best
-    obstacle = (
-        "every machine that can take a stabiliser has one"
-        if not free
-        else f"no more than {brief.most} are allowed (--max-controllers)"
-        if len(machines) == brief.most
-        else "further stabilisers did not help"
-    )
+    if best.passed:
+        obstacle = ""
+    elif len(machines) == brief.most:
+        obstacle = f"no more than {brief.most} may be added (--max-controllers)"
+    else:
+        obstacle = "further stabilisers did not help" if free else "no machine is left to try"
     attempts = tuple(search.attempts.values())
-    return Plan(
-        best.tuned.case,
-        best.validation,
-        screening,
-        best.tuned,
-        attempts,
-        obstacle * (not best.passed),
-    )
+    return Plan(best.tuned.case, best.validation, screening, best.tuned, attempts, obstacle)
 
 
 def _best(designs: list[_Design]) -> _Design:
-    """A design that passes, with a sound margin, and small; else the most damping for the fewest."""
+    """A design that passes, with a sound margin, and small; else the best damped."""
 
     def rank(design: _Design) -> tuple[float, ...]:
         lacking = max(design.target - design.tuned.worst_damping, 0), design.shortfall
@@ -166,7 +154,7 @@ class _Search:
         return self._noted(_Design(machines, found, brief.target))
 
     def proved(self, trials: Iterable[_Design]) -> _Design:
-        """The first of these that passes validation, each strengthened if need be; else the first."""
+        """The first that passes with a sound margin, strengthened if need be; else the best."""
         tried = []
         for design in trials:
             for headroom in (*_HEADROOMS[1:], None):
@@ -174,9 +162,9 @@ class _Search:
                     validation = self._brief.validate(design.tuned.case)
                     design = self._noted(replace(design, validation=validation))
                 tried.append(design)
-                if design.passed:
+                if design.passed and design.sound:
                     return design
-                if headroom is None or not design.meets_target:
+                if headroom is None or design.passed or not design.meets_target:
                     break
                 stronger = self.tuned(design.tuned.case, design.machines, headroom)
                 if stronger.tuned.worst_damping < design.tuned.worst_damping + 5 * _LEAST_GAIN:
@@ -198,15 +186,3 @@ class _Search:
         where = f"PSS at {', '.join(design.machines)}"
         self.attempts[tuned] = Attempt(where, tuned.worst_damping, tuned.margins.disk, result)
         return design
-
-
-def new_stabiliser(machine: str) -> LeadLag:
-    """An untuned stabiliser on a machine's own speed."""
-    return LeadLag(
-        name=f"pss[{machine}]",
-        signal=f"speed[{machine}]",
-        actuator=f"vs[{machine}]",
-        K=0.0,
-        lower=-OUTPUT_LIMIT,
-        upper=OUTPUT_LIMIT,
-    )

@@ -9,7 +9,7 @@ def cases() -> Any:
     from ..report import Report, Section, Table
     from ..study_file import builtin_studies
 
-    grids = []
+    grids: list[dict[str, Any]] = []
     for name, description in builtin_cases().items():
         case = load_case(name)
         sizes = {"buses": len(case.buses), "generators": len(case.generators)}
@@ -17,10 +17,7 @@ def cases() -> Any:
             {"name": name, **sizes, "scenarios": case.scenario_names, "description": description}
         )
     studies = [{"name": name, "description": text} for name, text in builtin_studies().items()]
-    rows = [
-        (g["name"], g["buses"], g["generators"], ", ".join(g["scenarios"]), g["description"])
-        for g in grids
-    ]  # type: ignore[arg-type]
+    rows = [tuple((grid | {"scenarios": ", ".join(grid["scenarios"])}).values()) for grid in grids]
     tables = [
         Table("Cases", ("name", "buses", "generators", "scenarios", "description"), rows),
         Table("Studies", ("name", "description"), [tuple(study.values()) for study in studies]),

@@ -6,9 +6,11 @@ own output. A report that did not pass exits with 1, bad input with 2, a numeric
 
 import contextlib
 import inspect
+import os
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import typer
@@ -30,7 +32,7 @@ def as_command(function: Callable[..., Any]) -> Callable[..., None]:
         shared = {"case": (positional, inspect.Parameter.empty), **options.CASE_OPTIONS, **shared}
 
     def command(as_json: bool, **arguments: Any) -> None:
-        with _exit_on_error():
+        with _exit_on_error(), _fonts_in_cache():
             files = [arguments.get("controllers")]
             if slot:
                 chosen = {name: arguments.pop(name) for name in ("case", *options.CASE_OPTIONS)}
@@ -132,6 +134,26 @@ def _exit_on_error() -> Iterator[None]:
     except KeyboardInterrupt:
         say("Interrupted. Earlier results are untouched.")
         raise typer.Exit(130) from None
+
+
+@contextlib.contextmanager
+def _fonts_in_cache() -> Iterator[None]:
+    """Matplotlib stores a list of fonts, which would otherwise land in the home folder."""
+    from ...plant.compiled import cache_folder
+
+    if "matplotlib" in sys.modules or "MPLCONFIGDIR" in os.environ:
+        yield
+        return
+    folder = cache_folder() / "matplotlib"
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        usable = os.access(folder, os.W_OK)
+        os.environ["MPLCONFIGDIR"] = (
+            str(folder) if usable else stack.enter_context(TemporaryDirectory())
+        )
+        stack.callback(os.environ.pop, "MPLCONFIGDIR")
+        yield
 
 
 def _deliver(outcome: Any, as_json: bool, out: Path | None, inputs: list[Path]) -> None:
