@@ -58,7 +58,12 @@ class LinearModel:
 
     @cached_property
     def C(self) -> Floats:
-        return self.output_map @ self._by_state
+        n, read = self.nstates, self.output_map
+        if read.shape[0] >= n:
+            return read @ self._by_state
+        # One solve for each output rather than for each state.
+        through = self._solve(read[:, n:].T.toarray(), "T")
+        return read[:, :n].toarray() - (self.jacobian[n:, :n].T @ through).T
 
     @cached_property
     def D(self) -> Floats:

@@ -11,7 +11,7 @@ the tile, an eigenvalue there would need a start so nearly orthogonal to y that 
 `_UNSEEN` squared. This holds for repeated eigenvalues too, and however far A is from normal.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -32,6 +32,7 @@ _SMALLEST_TILE = 1e-4
 # Tiles reach this far (rad) below the real axis, so that real eigenvalues lie inside them.
 _OVERHANG = 0.02
 _REPEATED = 1e-7
+_REAL = 1e-4
 
 
 class Eigenpairs(NamedTuple):
@@ -59,14 +60,15 @@ class Resolvent:
         )
         self._states = position[: self.size]
 
-    def at(self, shift: complex) -> Any:
+    def at(self, shift: complex) -> Callable[..., Complexes]:
         """The function (b, "N" or "T") -> x for one shift."""
         matrix = self._jacobian - complex(shift) * self._mass
         try:
             factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1)
         except RuntimeError:
             raise NumericalError(
-                f"The equations of {self._name} are singular at s = {shift:.4g}. Use the dense method."
+                f"The equations of {self._name} are singular at s = {shift:.4g} 1/s. "
+                "Use the dense method."
             ) from None
 
         def solve(b: Any, transpose: str = "N") -> Any:
@@ -124,10 +126,11 @@ def poorly_damped(model: LinearModel, damping: float, slowest: float) -> Eigenpa
                 )
             tiles += tile.halves()
     values = np.array(search.values, dtype=complex)
-    values = np.where(abs(values.imag) < _REPEATED * abs(values), values.real, values)
-    kept = np.flatnonzero(wanted.holds(values) & (values.imag >= 0))
+    real = abs(values.imag) < _REAL * abs(values)
+    kept = np.flatnonzero(wanted.holds(values) & (real | (values.imag > 0)))
     right = np.array([search.vectors[k] for k in kept], dtype=complex).reshape(-1, model.nstates).T
-    return Eigenpairs(values[kept], right, _left_vectors(search.resolvent, values[kept], right))
+    values, right, left = _refined(search.resolvent, values[kept], right)
+    return Eigenpairs(np.where(real[kept], values.real, values), right, left)
 
 
 def _tiles(wanted: _Tile) -> Iterator[_Tile]:
@@ -184,15 +187,16 @@ class _Search:
             new = converged & (abs(s - shift) < 1.25 * reach) & _widened(wanted).holds(s)
             if not new.any():
                 return False
-            self._accept(near, np.vstack([known, mix[:, new].T @ basis]))
+            self._accept(near, np.vstack([known, mix[:, new].T @ basis]), shift, solve)
 
-    def _accept(self, replaced: Any, subspace: Complexes) -> None:
+    def _accept(self, replaced: Any, subspace: Complexes, shift: complex, solve: Any) -> None:
         """Take the eigenpairs of an invariant subspace (in rows) that includes those `replaced`."""
         basis = np.linalg.qr(subspace.T)[0]
-        values, mix = np.linalg.eig(basis.conj().T @ self._model.apply(basis))
+        # A itself would magnify the errors of the basis by its fastest eigenvalue.
+        ritz, mix = np.linalg.eig(basis.conj().T @ solve(basis))
         for k in sorted(replaced, reverse=True):
             del self.values[k], self.vectors[k]
-        self.values += values.tolist()
+        self.values += (shift + 1 / ritz).tolist()
         self.vectors += [vector.copy() for vector in mix.T @ basis.T]
 
     def _start(self) -> Complexes:
@@ -243,15 +247,20 @@ def _excluded(hessenberg: Complexes, ritz: Complexes, tile: _Tile, size: int) ->
     return bool(length < least + np.log(_UNSEEN / np.sqrt(size)))
 
 
-def _left_vectors(resolvent: Resolvent, values: Complexes, right: Complexes) -> Complexes:
-    """By inverse iteration, in which the copies of a repeated eigenvalue go together."""
-    left = right.conj().T.copy()
+def _refined(resolvent: Resolvent, values: Complexes, right: Complexes) -> Eigenpairs:
+    """Both vectors by inverse iteration; the copies of a repeated eigenvalue go together."""
+    values, right, left = values.copy(), right.copy(), right.conj().T.copy()
     count, labels = connected_components(abs(values[:, None] - values) < _REPEATED * abs(values))
     for label in range(count):
         copies = np.flatnonzero(labels == label)
-        solve = resolvent.at(values[copies].mean() * (1 + 1e-3 * _REPEATED))
-        block = left[copies].T
-        for _ in range(3):
-            block = np.linalg.qr(solve(block, "T"))[0]
-        left[copies] = np.linalg.solve(block.T @ right[:, copies], block.T)
-    return left
+        shift = values[copies].mean() * (1 + 1e-3 * _REPEATED)
+        solve, x, y = resolvent.at(shift), right[:, copies], left[copies].T
+        for _ in range(2):
+            y = np.linalg.qr(solve(y, "T"))[0]
+        x = np.linalg.qr(solve(x))[0]
+        right[:, copies] = solved = solve(x)
+        left[copies] = np.linalg.solve(y.T @ solved, y.T)
+        # (A - shift) takes the last iterate back to the one before it.
+        values[copies] = shift + np.einsum("ki,ik->k", left[copies], x)
+    sizes = np.linalg.norm(right, axis=0)
+    return Eigenpairs(values, right / sizes, left * sizes[:, None])

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...plant.case import Case
 from ...plant.modes import Mode, Spectrum, find_modes, largest_real_part
+from ...plant.powerflow.plants import LIMITS_EXCEEDED
 from ..figures import eigenvalue_map, mode_shapes
 from ..provenance import header
 from ..report import Block, Chart, Report, Section, Table, percent
@@ -22,6 +23,7 @@ class ModesResult(Result):
     case: Case
     scenario: str
     spectrum: Spectrum
+    band: tuple[float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         spectrum = self.spectrum
@@ -29,6 +31,7 @@ class ModesResult(Result):
             "scenario": self.scenario,
             "stable": spectrum.stable,
             "worst_damping": spectrum.worst_damping,
+            "coverage": spectrum.coverage,
             "modes": [describe_mode(mode) for mode in spectrum.modes],
             "eigenvalues": [[value.real, value.imag] for value in spectrum.eigenvalues.tolist()],
             "warnings": list(spectrum.warnings),
@@ -42,7 +45,13 @@ class ModesResult(Result):
         )
         if modes:
             least = f"{percent(modes[0].damping_ratio)}, at {modes[0].freq_hz:.3f} Hz"
-            verdict += f" The least damping is {least}."
+            verdict += f" The least damping{' in the band' if self.band else ''} is {least}."
+        listed = modes[0].damping_ratio if modes else spectrum.coverage or 1.0
+        if self.band and spectrum.worst_damping < listed - 1e-9:
+            verdict += f" Outside the band a mode has {percent(spectrum.worst_damping)}."
+        overloaded = any(text.startswith(LIMITS_EXCEEDED) for text in spectrum.warnings)
+        if overloaded and not spectrum.stable and not self.case.q_limits:
+            verdict += " Generators beyond their reactive limits may be the cause: try --q-limits."
         panels = {self.case.name: {self.scenario: spectrum.eigenvalues}}
         blocks: list[Block] = [
             mode_table(modes),
@@ -57,7 +66,7 @@ class ModesResult(Result):
 def modes_result(case: Case, scenario: str = "base", **options: Any) -> ModesResult:
     """The modes of one scenario, as `dampkit modes` lists them. `options` go to `find_modes`."""
     case = case.scenario(scenario)
-    return ModesResult(case, scenario, find_modes(case, **options))
+    return ModesResult(case, scenario, find_modes(case, **options), options.get("band"))
 
 
 def describe_mode(mode: Mode) -> dict[str, Any]:
