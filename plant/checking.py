@@ -1,13 +1,9 @@
 """Finding everything that is wrong with a case, in one pass."""
 
-import cmath
-import math
 import re
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
-
-import numpy as np
 
 from .case import SLOTS, Case
 from .errors import InputError, NumericalError
@@ -17,12 +13,13 @@ from .formats.text import FilePath
 from .models.machines import NegativeLoad
 from .network import Network
 from .powerflow import PowerFlow, solve_power_flow
+from .powerflow.balance import Balance
+from .powerflow.search import short_circuits
 from .system import System
 
 _COMPONENT = re.compile(r"([a-z]+)\[([^\[\]]+)\]")
 _ORDER = {"error": 0, "warning": 1, "note": 2}
 _MOST_RESTARTS = 30
-_ABSURD_MVA = 50_000
 _FALLING_REACTANCES = (
     ("xd", "xd1", "xd2", "xl"),
     ("xq", "xq1", "xq2", "xl"),
@@ -108,7 +105,7 @@ class _Checker:
                 self.unsolvable += numerical
                 self.add("error", str(error), topic=name if numerical else "")
                 if numerical:
-                    self._check_ratios(case)
+                    self._check_ratios(case.scenario(name))
                 continue
             for text in flow.warnings:
                 self.add("warning", text)
@@ -128,16 +125,9 @@ class _Checker:
                         )
 
     def _check_ratios(self, case: Case) -> None:
-        """Ratios that do not add up around a loop short-circuit the grid."""
-        stored = [cmath.rect(bus.vm, math.radians(bus.va_deg)) for bus in case.buses]
-        currents = abs(Network(case).series_currents(np.array(stored))) * case.base_mva
-        for branch, mva in zip(case.branches, currents, strict=True):
-            if (branch.tap != 1 or branch.shift_deg) and mva > _ABSURD_MVA:
-                self.add(
-                    "warning",
-                    f"branch[{branch.site}]: at the stored voltages it would carry {mva:,.0f} MVA; "
-                    "check its ratio and phase shift",
-                )
+        for site, mva in short_circuits(Balance(case, Network(case))).items():
+            cause = f"about {mva:,.0f} MVA would circulate through it"
+            self.add("warning", f"branch[{site}]: {cause}; check its ratio and phase shift")
 
     def _check_start(self, flow: PowerFlow, strict: bool) -> None:
         # A model that cannot start hides the rest, so it is taken out for another try.

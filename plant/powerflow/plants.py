@@ -10,6 +10,7 @@ from ..errors import listing
 from ..modelling.trace import Floats
 from ..network import Complexes
 
+LIMITS_EXCEEDED = "Reactive limits are exceeded"
 _TOLERANCE = 1e-7
 # A plant that keeps leaving and rejoining its limit stays on it.
 _MOST_RELEASES = 3
@@ -110,15 +111,20 @@ class Plants:
                 f"Generators at bus {listing(self._conflicts)} disagree with others on which "
                 "voltage to hold; the first one listed decides."
             )
+        # The worst for its size comes first.
+        excess = [
+            max(q[k] - plant.q_max, plant.q_min - q[k]) / self._sizes[plant.units].sum()
+            for k, plant in enumerate(self.all)
+        ]
         beyond = [
             f"{case.buses[plant.bus].number} ({q[k] * case.base_mva:.1f} Mvar, limit "
             f"{(plant.q_max if side > 0 else plant.q_min) * case.base_mva:.1f})"
-            for k, plant in enumerate(self.all)
+            for k, plant in sorted(enumerate(self.all), key=lambda item: -excess[item[0]])
             if (side := self._excess(plant, q[k]))
         ]
         if beyond:
             remedy = "A slack bus is never limited" if case.q_limits else "--q-limits enforces them"
-            texts.append(f"Reactive limits are exceeded at bus {listing(beyond, 5)}. {remedy}.")
+            texts.append(f"{LIMITS_EXCEEDED} at bus {listing(beyond, 5)}. {remedy}.")
         return texts
 
     @staticmethod

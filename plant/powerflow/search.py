@@ -12,6 +12,7 @@ from .newton import Attempt, factorised, follow, newton
 
 _LOW_VOLTAGE, _HIGH_VOLTAGE = 0.7, 1.4
 _USUAL_LOSSES = 0.05
+_ABSURD_MVA = 50_000
 
 
 def find_root(balance: Balance) -> Attempt:
@@ -51,6 +52,12 @@ def suspicion(balance: Balance, root: Attempt) -> str:
 def no_solution(balance: Balance, x: Floats, circumstance: str = "") -> NumericalError:
     """The error for a failed search, which names the bus that is weakest at the last point."""
     case, vm = balance.case, x[balance.magnitudes]
+    if shorted := short_circuits(balance):
+        return NumericalError(
+            f"The power flow of {case.name} has no solution{circumstance}. The ratios and phase "
+            f"shifts of branch {listing(shorted)} do not add up around their loops, which "
+            f"short-circuits the grid with up to {max(shorted.values()):,.0f} MVA. Correct them."
+        )
     residual, jacobian = balance.evaluate(x)
     solver, n = factorised(jacobian, len(x)), len(vm)
     # Near a fold, the Newton step is all along the direction of collapse.
@@ -61,6 +68,14 @@ def no_solution(balance: Balance, x: Floats, circumstance: str = "") -> Numerica
         f"{case.buses[worst].number}, at {vm[worst]:.2f} pu where the search ended. Lower the load "
         "or the transfer there, add reactive support, or check the impedances and units near it."
     )
+
+
+def short_circuits(balance: Balance) -> dict[str, float]:
+    """The transformers that drive an absurd current around a loop, with its MVA at 1 pu."""
+    network, (vm, va) = balance.network, _estimate(balance, loaded=False)
+    mva = abs(network.series_currents(vm * np.exp(1j * va))) * balance.case.base_mva
+    shorted = np.flatnonzero((network.ratio != 1) & (mva > _ABSURD_MVA))
+    return {balance.case.branches[k].site: float(mva[k]) for k in shorted}
 
 
 def _attempts(balance: Balance) -> Iterator[Attempt]:
@@ -75,7 +90,7 @@ def _attempts(balance: Balance) -> Iterator[Attempt]:
     yield last if done == 1 else last._replace(solver=None)
 
 
-def _estimate(balance: Balance) -> tuple[Floats, Floats]:
+def _estimate(balance: Balance, loaded: bool = True) -> tuple[Floats, Floats]:
     """Magnitudes interpolated between the set points, and angles from a linear power flow."""
     network = balance.network
     closed, n = network.in_service, network.size
@@ -100,7 +115,7 @@ def _estimate(balance: Balance) -> tuple[Floats, Floats]:
     # Generation scheduled to cover losses must not all flow to the slack bus.
     losses = np.clip(balance.supply.real.sum() / max(load.sum(), 1e-9) - 1, 0, _USUAL_LOSSES)
     power = balance.supply.real - load * (1 + losses)
-    angles = potentials(power, np.angle(ratio), slack, balance.stored_angles[slack])
+    angles = potentials(power * loaded, np.angle(ratio), slack, balance.stored_angles[slack])
     return np.exp(logarithms), angles
 
 

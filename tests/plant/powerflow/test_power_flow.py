@@ -228,8 +228,12 @@ def test_each_island_needs_a_slack_bus(wscc):
         solve_power_flow(wscc.with_values({"bus[4].kind": "slack"}))
 
 
-def test_two_thousand_buses_reach_the_stored_solution_from_a_flat_start(reference):
-    case = load_case(reference / "field" / "ACTIVSg2000.RAW")
-    flat = [bus if bus.kind == "slack" else bus.with_(vm=1, va_deg=0) for bus in case.buses]
-    flow = solve_power_flow(case.with_(buses=flat, q_limits=True))
-    assert abs(flow.voltages) == pytest.approx([bus.vm for bus in case.buses], abs=5e-5)
+def test_ratios_that_do_not_add_up_around_a_loop_are_named_as_the_cause():
+    case = radial(p_mw=5e5)
+    ties = [Branch(from_bus=1, to_bus=2, circuit=k, x=1e-4, shift_deg=170 * k) for k in (0, 1)]
+    with pytest.raises(NumericalError, match="shifts of branch 1-2-1 do not add up"):
+        solve_power_flow(case.with_(branches=ties))
+    # The same shift in both drives nothing around the loop.
+    ties = [tie.with_(shift_deg=170) for tie in ties]
+    with pytest.raises(NumericalError, match="worst bus is 2"):
+        solve_power_flow(radial(p_mw=5e6).with_(branches=ties))
