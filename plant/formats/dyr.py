@@ -8,9 +8,10 @@ from ..case import Case
 from ..errors import InputError, listing, suggest
 from ..grid import Generator
 from ..models.machines import NegativeLoad
-from ..models.psse import CSVGN1, DYR_MODELS, GENCLS, DyrModel
+from ..models.psse import CSVGN1, DYR_MODELS, GENCLS, IEEEG1, DyrModel
+from ..models.psse.governors import SecondShaft
 from .dyr_records import DyrRecord, split_dyr
-from .fields import to_number
+from .fields import identifier, to_number
 from .findings import Findings, Place, Unreadable
 
 _FALLBACKS = {
@@ -73,6 +74,7 @@ def attach_models(
         _equipped(unit, units[unit.site], impedances.get(unit.site), case, findings)
         for unit in case.generators
     ]
+    generators = _with_second_shafts(generators, units, findings)
     counts = Counter(record.model for record in records)
     lacking = {model: UnknownModel(unknown[model], counts[model]) for model in sorted(unknown)}
     return case.with_(generators=generators), lacking
@@ -150,6 +152,32 @@ def _equipped(
         message = "ZX in the RAW file differs from X''d, which is used."
         findings.add("warning", records["machine"].place, f"machine[{unit.site}]", message)
     return unit.with_(**models)
+
+
+def _with_second_shafts(
+    generators: list[Generator], records: Mapping[str, Mapping[str, DyrRecord]], findings: Findings
+) -> list[Generator]:
+    """The units, with each cross-compound turbine connected to its second machine."""
+    units = {unit.site: unit for unit in generators}
+    for unit in generators:
+        if not isinstance(unit.governor, IEEEG1) or not unit.governor.JBUS:
+            continue
+        site = f"{unit.governor.JBUS}:{identifier(str(unit.governor.JID))}"
+        place, name = records[unit.site]["governor"].place, f"governor[{unit.site}]"
+        if site not in units or not getattr(units[site].machine, "H", 0):
+            message = (
+                f"its second shaft drives nothing, as {site} is no rotating machine in service."
+            )
+            findings.add("warning", place, name, message)
+        elif "governor" in records[site] or units[site].governor:
+            message = f"its second shaft drives {site}, which has a governor already; remove one."
+            findings.add("error", place, name, message)
+        else:
+            units[site] = units[site].with_(governor=SecondShaft(first=unit.site))
+            findings.places[f"governor[{site}]"] = place
+            message = "a second shaft, whose power follows the turbine in proportion to its start."
+            findings.add("note", place, f"governor[{site}]", message)
+    return list(units.values())
 
 
 def _model(

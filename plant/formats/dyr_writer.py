@@ -12,6 +12,7 @@ from ..modelling.model import Controller
 from ..models.controllers import Compensator, LeadLag
 from ..models.machines import NegativeLoad
 from ..models.psse import CSVGN1, DYR_MODELS, IEEEST, DyrModel
+from ..models.psse.governors import SecondShaft
 from ..sites import split_name
 from .dyr_records import DyrRecord, split_dyr
 from .fields import to_number
@@ -120,6 +121,8 @@ def _edits(
     models = {slot: getattr(unit, slot) for slot in SLOTS} | {"stabiliser": stabiliser}
     for role, model in models.items():
         record = records.get(role)
+        if isinstance(model, SecondShaft):
+            continue  # The record of the first shaft holds it.
         if model is None:
             # A stabiliser that could act and is not in the case was taken out on purpose.
             usable = role == "stabiliser" and (unit.exciter or isinstance(unit.machine, CSVGN1))

@@ -73,6 +73,7 @@ def _check_references(
 
 def _names(case: Case) -> Iterator[tuple[str, KeyPath]]:
     yield from ((f"bus[{bus.number}]", ("buses", k)) for k, bus in enumerate(case.buses))
+    yield from ((f"branch[{b.site}]", ("branches", k)) for k, b in enumerate(case.branches))
     for k, unit in enumerate(case.generators):
         yield f"generator[{unit.site}]", ("generators", k)
         yield from ((f"{slot}[{unit.site}]", ("generators", k, slot)) for slot in SLOTS)

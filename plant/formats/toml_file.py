@@ -1,5 +1,6 @@
 """Reading dampkit's TOML files, with errors that name the line."""
 
+import math
 import re
 import tomllib
 from collections import Counter
@@ -25,14 +26,17 @@ _QUOTED_OR_NOT = re.compile(rf"({_STRING}|#[^\n]*)|[^\"'#]+", re.DOTALL)
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
-    """The tables of a dampkit file. Its `format = 1` is checked and left out."""
+    """The tables of a dampkit file. Its `format = 1` is checked and left out.
+
+    TOML has no None, so a limit that is absent is written as `inf` or `-inf`, and read as None.
+    """
     return parse_toml(read_text(path), path)
 
 
 def parse_toml(text: str, path: FilePath) -> dict[str, Any]:
     """As `read_toml`, for text that was read already."""
     try:
-        data = _loads(text)
+        data = _without_open_limits(_loads(text))
     except tomllib.TOMLDecodeError as error:
         cause, _, where = str(error).partition(" (at ")
         found = re.match(r"line (\d+)", where)
@@ -52,6 +56,27 @@ def parse_toml(text: str, path: FilePath) -> dict[str, Any]:
             "correct the number or upgrade dampkit."
         )
     return data
+
+
+def open_limit(key: str) -> float | None:
+    """The infinity that stands for no limit under this key; None if the key names no limit."""
+    words = key.split("_") if key.isidentifier() else []
+    if "max" in words or key in ("upper", "clear"):
+        return math.inf
+    return -math.inf if "min" in words or key == "lower" else None
+
+
+def _without_open_limits(data: Any) -> Any:
+    if isinstance(data, list):
+        return [_without_open_limits(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    return {
+        key: None
+        if item in (math.inf, -math.inf) and item == open_limit(key)
+        else _without_open_limits(item)
+        for key, item in data.items()
+    }
 
 
 def _loads(text: str) -> dict[str, Any]:

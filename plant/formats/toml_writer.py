@@ -8,7 +8,7 @@ from ..case import Case
 from ..errors import InputError
 from ..modelling.model import Model
 from ..values import Value
-from .toml_file import FORMAT
+from .toml_file import FORMAT, open_limit
 
 _ONE_PER_LINE = ("notes", "buses", "branches", "loads", "shunts")
 _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\t": "\\t"}
@@ -44,7 +44,7 @@ def _departures(value: Value, always: tuple[str, ...] = ()) -> dict[str, Any]:
     for name, field in type(value).model_fields.items():
         item = getattr(value, name)
         is_tag = get_origin(field.annotation) is Literal and get_args(field.annotation) == (item,)
-        if item is None and field.default is not None:
+        if item is None and field.default is not None and (item := open_limit(name)) is None:
             raise InputError(f"TOML cannot hold {name} = None of {type(value).__name__}; set it.")
         if item is not None and (item != field.default or is_tag or name in always):
             fields[name] = item

@@ -3,6 +3,7 @@
 Each has the port `pref`, which adds to the power that it is asked for.
 """
 
+from collections.abc import Mapping
 from typing import Self
 
 from pydantic import model_validator
@@ -93,7 +94,13 @@ class HYGOV(DyrModel, Governor):
 
 
 class IEEEG1(DyrModel, Governor):
-    """The IEEE steam turbine of 1981, on one shaft: JBUS = 0, and K2, K4, K6 and K8 are unused."""
+    """The IEEE steam turbine of 1981. K1, K3, K5 and K7 drive its own machine.
+
+    K2, K4, K6 and K8 give the output `second_shaft`. It drives the machine JBUS:JID of a
+    cross-compound unit, whose governor is a `SecondShaft`; with JBUS = 0 it is unused.
+    """
+
+    placement_fields = frozenset({"JBUS", "JID"})
 
     JBUS: int
     JID: int | str
@@ -124,24 +131,42 @@ class IEEEG1(DyrModel, Governor):
         demand = setting - self.K * b.lead_lag("governor", b.input("speed"), self.T2, self.T1)
         steam = b.state("valve", setting, self.PMIN, self.PMAX)
         b.derivative("valve", b.limit("valve_rate", (demand - steam) / self.T3, self.UC, self.UO))
-        pm = 0.0
+        pm = second = 0.0
         for k, (T, share) in enumerate(stages, 1):
             steam = b.lag(f"stage{k}", steam, T)
-            pm += share * steam
+            pm, second = pm + share * steam, second + getattr(self, f"K{2 * k}") * steam
         b.output("pm", pm)
+        b.output("second_shaft", second)
 
     @model_validator(mode="after")
     def _check_shaft(self) -> Self:
-        if self.JBUS != 0:
+        if self.JBUS != 0 and self.K2 + self.K4 + self.K6 + self.K8 <= 0:
             raise ValueError(
-                f"JBUS = {self.JBUS} makes a cross-compound unit, which is not modelled; give "
-                "each shaft an IEEEG1 of its own, with JBUS = 0 and its shares in K1, K3, K5, K7"
+                f"JBUS = {self.JBUS} makes a cross-compound unit, but K2 + K4 + K6 + K8 gives "
+                "that machine no power; correct the shares, or make JBUS zero"
             )
         if self.K1 + self.K3 + self.K5 + self.K7 <= 0:
             raise ValueError("K1 + K3 + K5 + K7 must be positive; correct the turbine's shares")
         if self.UO < self.UC:
             raise ValueError("UO is below UC; the closing rate UC should be negative")
         return self
+
+
+class SecondShaft(Governor):
+    """The other half of a cross-compound unit, driven by the IEEEG1 of the machine `first`.
+
+    Its power follows that turbine's `second_shaft` in proportion, from its own value at rest.
+    """
+
+    placement_fields = frozenset({"first"})
+
+    first: str
+
+    def wiring(self, site: str) -> Mapping[str, str]:
+        return {"steam": f"governor[{self.first}]:second_shaft"}
+
+    def equations(self, b: Builder) -> None:
+        b.output("pm", b.given("pm") * b.input("steam") / b.initial(b.input("steam")))
 
 
 class IEESGO(DyrModel, Governor):

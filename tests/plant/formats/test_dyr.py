@@ -1,8 +1,12 @@
+import numpy as np
 import pytest
 from pytest import approx
 
+from dampkit.plant.case import Case
 from dampkit.plant.errors import InputError
 from dampkit.plant.formats import load_case
+from dampkit.plant.formats.dyr_writer import merged_dyr
+from dampkit.plant.linear import LinearModel
 from dampkit.plant.modes import find_modes
 from dampkit.plant.system import System
 
@@ -95,6 +99,25 @@ def test_a_doubtful_record_is_noted(sample, old, new, note):
 def test_a_fault_names_its_line(sample, old, new, message):
     with pytest.raises(InputError, match=message):
         load_case(sample("raw"), sample("dyr", (old, new)))
+
+
+CROSS_COMPOUND = "3 'IEEEG1' 1  4 1 20 0 0 0.1 1 -1 2 0  0.2 0.3 0.1  7 0 0.4  0 0.2 0  0 0 0 /"
+
+
+def test_a_cross_compound_turbine_drives_both_machines(sample):
+    dyr = sample("dyr", extra=CROSS_COMPOUND)
+    case = load_case(sample("raw"), dyr)
+    model, s = LinearModel(case, ["torque[1]"], ["speed[3]", "pm[3]", "pm[4]"]), 0.8j
+    speed, first, second = model.C @ np.linalg.solve(s * np.eye(model.nstates) - model.A, model.B)
+    chest, (_, p3, p4) = -20 * speed / (1 + 0.1 * s) / (1 + 0.2 * s), model.outputs_at_rest
+    assert first == approx(chest * (0.3 + 0.2 / (1 + 7 * s)))
+    assert second == approx(chest * (0.1 + 0.4 / (1 + 7 * s)) * p4 / p3)
+    assert merged_dyr(case, dyr) == dyr.read_bytes()
+    assert Case.model_validate(case.model_dump()) == case
+    with pytest.raises(InputError, match=r"line 16.*2:1, which has a governor already"):
+        load_case(sample("raw"), sample("dyr", extra=CROSS_COMPOUND.replace(" 4 1 ", " 2 1 ")))
+    alone = load_case(sample("raw"), sample("dyr", extra=CROSS_COMPOUND.replace(" 4 1 ", " 4 2 ")))
+    assert "its second shaft drives nothing" in alone.notes[0]
 
 
 def test_the_wrong_file_is_refused(sample, tmp_path):

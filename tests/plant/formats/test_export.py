@@ -16,7 +16,7 @@ from dampkit.plant.models.stabilisers import SpeedStabiliser
 from dampkit.plant.modes import find_modes
 from dampkit.studies.analysis.flow import flow_result
 from dampkit.studies.cli.main import app
-from dampkit.studies.design_file import Design
+from dampkit.studies.design_file import Design, load_design
 from dampkit.studies.exporting import export_case
 
 PSS = LeadLag(signal="speed[3]", actuator="vs[3]", K=20, T1=0.05, T2=0.02, lower=-0.1, upper=0.1)
@@ -44,6 +44,17 @@ def test_a_tuned_design_comes_back_from_the_dyr_file(sample, tmp_path):
     )
     assert result.exit_code == 0, result.output
     assert_same_eigenvalues(load_case(raw, out), tuned)
+
+
+def test_the_stabilisers_of_a_study_come_back_from_the_dyr_file(dampkit, own_grid, tmp_path):
+    dampkit("study", *own_grid, "--scenario", "base", "--target", 0.1, "--out", tmp_path)
+    result, out = tmp_path / "result.json", tmp_path / "tuned.dyr"
+    dampkit("export", *own_grid, "--controllers", result, "--out", out)
+    assert "IEEEST" in out.read_text(encoding="utf-8")
+    again = load_case(own_grid[0], out)
+    assert_same_eigenvalues(again, load_design(result).applied_to(load_case(*own_grid[::2])))
+    promised = json.loads(result.read_text(encoding="utf-8"))["after"]["worst_damping"]
+    assert find_modes(again).worst_damping == approx(promised)
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from dampkit.plant.checking import check_case
 from dampkit.plant.errors import InputError
 from dampkit.plant.formats import load_case
 from dampkit.plant.network import Network
 from dampkit.plant.powerflow import solve_power_flow
-from dampkit.plant.system import System
 
 BUSES = "1,'A',230,3\n2,'B',115,1\n3,'C',20,1"
 LATER = ["area", "dc", "vsc", "tables", "mtdc", "multi", "zone", "transfer", "owner", "facts"]
@@ -35,10 +33,6 @@ def raw(tmp_path):
 
 def admittance(case):
     return Network(case).admittance().toarray()
-
-
-def stored(case):
-    return np.array([cmath.rect(bus.vm, math.radians(bus.va_deg)) for bus in case.buses])
 
 
 def test_the_sample_has_kundurs_power_flow(sample):
@@ -198,47 +192,3 @@ def test_a_dc_line_in_a_solved_file_keeps_the_stored_solution(raw):
 def test_a_fault_names_its_line(sample, old, new, message):
     with pytest.raises(InputError, match=message):
         load_case(sample("raw", (old, new)))
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["11BUS_KUNDUR_30.raw", "Benchmark_4ger_33_2015.RAW", "240busWECC_2018_PSS33.raw"],
-)
-def test_field_files_agree_with_their_stored_solutions(reference, name):
-    case = load_case(reference / "field" / name)
-    assert solve_power_flow(case).voltages == approx(stored(case), abs=5e-5)
-
-
-def test_the_2000_bus_grid_agrees_with_its_stored_solution_under_reactive_limits(reference):
-    files = reference / "field" / "ACTIVSg2000.RAW", reference / "field/ACTIVSg2000_dynamics.dyr"
-    case = load_case(*files, skip_unknown=True).with_(q_limits=True)
-    assert solve_power_flow(case).voltages == approx(stored(case), abs=2e-5)
-    assert any(note.startswith("GGOV1") and "367 records" in note for note in case.notes)
-
-
-def test_inverter_plants_become_negative_loads_at_rest(reference):
-    files = [reference / "field" / f"240busWECC_2018_PSS{end}" for end in ("33.raw", ".dyr")]
-    with pytest.raises(InputError, match=r"REECB1 \(37.*REGCA1 \(37.*REPCA1 \(37"):
-        load_case(*files)
-    system = System(load_case(*files, skip_unknown=True))
-    assert len(system.case.generators) - len(system.rotors) == 37
-
-
-@pytest.mark.parametrize("name", ["case25_v35_savnwb.raw", "case14_zero_impedance_branch.raw"])
-def test_field_files_with_unsolved_voltages_solve(reference, name):
-    flow = solve_power_flow(load_case(reference / "field" / name))
-    case, v = flow.case, flow.voltages
-    supplied = np.zeros(len(v), dtype=complex)
-    np.add.at(supplied, [case.sites.positions[u.bus] for u in case.generators], flow.generation)
-    assert v * np.conj(admittance(case) @ v) == approx(supplied - flow.demand, abs=1e-6)
-
-
-def test_phase_shifts_that_short_circuit_a_field_file_are_pointed_out(reference):
-    path = reference / "field" / "case14_with_pst3w.raw"
-    checked = check_case(path)
-    assert checked.unsolvable == 1
-    assert sum("check its ratio and phase shift" in f.message for f in checked.findings) > 5
-    # Its voltages were stored before the ratios and shifts were typed in.
-    case = load_case(path)
-    plain = case.with_(branches=[branch.with_(tap=1, shift_deg=0) for branch in case.branches])
-    assert solve_power_flow(plain).voltages == approx(stored(case), abs=2e-3)

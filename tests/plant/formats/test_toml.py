@@ -7,6 +7,7 @@ from dampkit.plant.formats import builtin_cases, case_to_toml, load_case
 from dampkit.plant.formats.toml_file import key_lines
 from dampkit.plant.formats.toml_writer import value_to_toml
 from dampkit.plant.models.controllers import LeadLag
+from dampkit.plant.models.facts import TCSC
 from dampkit.plant.simulation.events import Fault
 from dampkit.studies.study_file import Study, load_study
 
@@ -52,11 +53,22 @@ def test_imported_models_controllers_and_odd_text_survive_the_round_trip(load, s
     assert load(case_to_toml(case)) == case
 
 
+def test_a_limit_that_is_absent_is_written_as_infinite(load):
+    case = load_case("two-area").with_added(TCSC(site="7-8-1", c_min=None, c_max=None))
+    text = case_to_toml(case)
+    assert "c_min = -inf\nc_max = inf" in text
+    assert load(text) == case
+    with pytest.raises(InputError, match=r"c_min.*finite"):
+        load(text.replace("-inf", "inf"))
+
+
 def test_a_study_survives_the_round_trip(tmp_path):
     study = Study(
         case="two-area",
         scenarios=["heavy", {"name": "low", "load_scale": 0.9}],
-        disturbances=[{"name": "f", "events": [Fault(bus=8, at=1, clear=1.1)]}],
+        disturbances=[
+            {"name": "f", "events": [Fault(bus=8, at=1, clear=1.1), Fault(bus=7, at=2, clear=None)]}
+        ],
         tuning={"bounds": {"*.K": (0, 50)}},
     )
     (tmp_path / "study.toml").write_text(value_to_toml(study))
