@@ -12,7 +12,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from dampkit.design.loops import open_loops
+from dampkit.design.margins import margins
 from dampkit.plant.formats import builtin_cases, load_case
+from dampkit.plant.linear import LinearModel
 from dampkit.plant.models.equivalent_circuit import EquivalentCircuit
 from dampkit.plant.models.exciters import DCExciter, StaticExciter
 from dampkit.plant.models.machines import Classical, OneAxis
@@ -85,6 +88,17 @@ def test_smib_start(law, angle, efd):
     start = at_rest(smib("avr", law), "rotor-angle[1]", "efd[1]")
     assert np.degrees(start[0]) == approx(angle, abs=1e-3)
     assert start[1] == approx(efd, abs=1e-4)
+
+
+def test_smib_saturation_factors():
+    assert at_rest(smib("manual", "exact"), "machine[1]:ks") == approx([0.84914], abs=1e-5)
+    # The incremental factor shows in the inductance that the field winding sees.
+    model = LinearModel(smib("manual", "book"))
+    k = model.state_labels.index("machine[1:1].psi_fd")
+    lad, stator = 1.81 - 0.16, 0.16 + 0.65
+    lfd = 1 / (1 / (0.3 - 0.16) - 1 / lad)
+    seen = -(lad + lfd) / 8 / model.A[k, k] - lfd
+    assert 1 / (1 / seen - 1 / stator) / lad == approx(0.43373, abs=5e-5)
 
 
 SMIB = {
@@ -293,6 +307,17 @@ def test_new_england_eigenvalues(pss, states, published):
     assert_has(spectrum.eigenvalues, NEW_ENGLAND[pss])
 
 
+def test_new_england_delay_margins():
+    found = margins(open_loops(benchmark("new-england", True), scenarios=["base"]))
+    loops = [found.loops[f"stabiliser[{bus}:1]"] for bus in range(31, 39)]
+    delays = [178.32, 114.35, 101.06, 250.56, 252.49, 157.11, 101.30, 114.33]
+    crossings = [7.675, 8.845, 10.222, 7.001, 8.673, 10.552, 10.828, 8.257]
+    assert [1000 * loop.delay_s for loop in loops] == approx(delays, abs=0.02)
+    assert [loop.crossing_rad_s for loop in loops] == approx(crossings, abs=0.002)
+    assert 1000 * found.together.delay_s == approx(95.98, abs=0.02)
+    assert found.together.crossing_rad_s == approx(10.330, abs=0.002)
+
+
 def test_new_england_with_a_one_axis_g10():
     case = benchmark("new-england", True).with_values({"machine[30].Tq01": 0})
     assert_has(find_modes(case).eigenvalues, [-0.4599 + 7.2600j])
@@ -308,6 +333,7 @@ def test_nets_nyps_with_stabilisers_has_the_modes_of_table_4():
     computed = [(mode.freq_hz, 100 * mode.damping_ratio) for mode in spectrum.modes]
     for pair in published.items():
         assert approx(pair, abs=1e-3) in computed
+    assert_has(spectrum.eigenvalues, [-4.3732 + 6.9655j])
     assert len(spectrum.eigenvalues) == 210
     assert largest_real_part(spectrum.eigenvalues) == approx(-0.0556, abs=1e-4)
 
@@ -355,7 +381,7 @@ def test_scenario(row):
     swing = next(bus.number for bus in case.buses if bus.kind == "slack")
     assert 100 * flow.generation[case.sites.generator(swing)].real == approx(slack, abs=0.051)
     assert abs(flow.voltages).min() == approx(lowest, abs=1e-4)
-    modes = find_modes(case).modes
+    modes = find_modes(flow).modes
     assert_has([modes[0].eigenvalue], [least_damped])
     assert sum(mode.damping_ratio < 0 for mode in modes) == unstable
     damped = find_modes(benchmark(name, True).scenario(scenario)).modes
