@@ -2,27 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
 from typing import Any
 
 from ...plant.case import Case, Scenario
-from ...plant.errors import InputError
 from ...plant.modelling.model import Device
 from ...plant.models.controllers import LeadLag
-from ...plant.models.facts.sizing import sized_device
+from ...plant.models.facts.sizing import device_rating
 from ..loops import Loops, open_loops
-from ..margins import Margins, margins
+from ..margins import Margins
 from ..tuning import Tuned, TuningSettings, tune
 from ..validation import Validation, ValidationSettings, validate
 from .candidate import Candidate
-from .focus import focused, mode_damping, rival_count
+from .equipment import blank_controller, equip
+from .focus import focused, mode_damping, rival_count, shortfall
 from .screening import solve_scenarios
-from .sites import SHUNT_DEVICES
 
 DISK_MARGIN = 0.5
 _FALLBACK_DISK_MARGIN = 0.25
 _HEADROOM = 0.02
-_STABILISER_LIMIT = 0.1
 _BUDGET = 120
 _MOST_RIVALS = 2
 
@@ -36,6 +33,8 @@ class Damper:
     """The case with the device and its controller in place."""
     device: Device | None
     """None for a stabiliser."""
+    rating_mvar: float | None
+    """None for a stabiliser, or a device without limits."""
     controller: LeadLag
     target: float
     worst_damping: float
@@ -59,23 +58,25 @@ class Damper:
         return self.meets_target and self.validation is not None and self.validation.passed
 
     @property
-    def rating_mvar(self) -> float | None:
-        rating = getattr(self.device, "rating", None)
-        return None if rating is None else float(rating * self.case.base_mva)
+    def sound(self) -> bool:
+        """Whether it meets the target with the disk margin that is wanted."""
+        wanted = max(self.tuned.settings.min_disk_margin or 0, DISK_MARGIN)
+        return self.meets_target and self.margins.disk >= 0.99 * wanted
 
-    @property
-    def merit(self) -> tuple[float, ...]:
-        """Larger is better. Within half a point of damping, the disk margin decides."""
-        sound = self.meets_target and self.margins.disk >= 0.99 * DISK_MARGIN
-        damping = self.worst_damping if self.meets_target else self.mode_damping
-        return (
-            self.passed,
-            self.meets_target,
-            sound,
-            round(damping / 0.005),
-            self.margins.disk,
-            damping,
-        )
+    def merit(self, own_mode: bool = False) -> tuple[float, ...]:
+        """Larger is better. Within half a point of damping, the disk margin decides.
+
+        Short of the target, what all modes still lack counts, or else the `own_mode` alone.
+        """
+        if self.meets_target:
+            damping = self.worst_damping
+        elif own_mode:
+            damping = self.mode_damping
+        else:
+            damping = -shortfall(self.tuned.loops.eigenvalues.values(), self.target)
+        step = 0.005 if self.meets_target or own_mode else 0.001
+        flags = self.passed, self.meets_target, self.sound, self.margins.stable
+        return *flags, round(damping / step), self.margins.disk, damping
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON."""
@@ -101,99 +102,76 @@ def fit_damper(
     scenarios: Sequence[str | Scenario] | None = None,
     rating_mvar: float | None = None,
     strongest: bool = False,
+    tuning: TuningSettings | None = None,
     validation: ValidationSettings | None = None,
-    simulate: bool = True,
+    before: Case | None = None,
     seed: int = 0,
 ) -> Damper:
     """Install a candidate's device, tune a lead-lag controller for it, and validate the two.
 
-    A device that the case already has at that site is used as it is. A new one rests at zero and
-    does nothing but damp, since a fast voltage regulator would cancel much of the modulation.
-
     Both signs of the gain are tried, with a disk margin of 0.5 (0.25 if only that reaches the
-    target). The controller has the least gain that gives two points more than `target`, or with
-    `strongest` the most damping; if it fails validation, the other is tried. Where the loop cannot
-    lift every mode, it is tuned for the candidate's own. Check `passed` on the result.
+    target) unless `tuning` sets one. The controller has the least gain that gives two points more
+    than `target`, or with `strongest` the most damping; if it fails validation, the other is tried.
+    Where the loop cannot lift every mode, it is tuned for the candidate's own. The validation
+    compares it with `before`, by default `case`. Check `passed` on the result.
     """
-    equipped, device, blank = _equipped(case, candidate, scenarios, rating_mvar)
+    equipped, device = equip(case, candidate.device, candidate.site, scenarios, rating_mvar)
+    blank = blank_controller(case, device, candidate.site, candidate.signal)
+    rating = device and device_rating(device, list(solve_scenarios(equipped, scenarios).values()))
     loops = open_loops(equipped, [blank], scenarios)
-
-    def damper(tuned: Tuned) -> Damper:
-        closed = loops.with_values(tuned.values)
-        controller = closed.models[blank.label]
-        assert isinstance(controller, LeadLag)
-        after = equipped.with_added(controller)
-        # The search may have seen other modes moved aside; its result must show the real ones.
-        worst = closed.worst_damping
-        tuned = replace(tuned, loops=closed, worst_damping=worst, stable=closed.stable, _case=after)
-        figures = worst, mode_damping(closed, candidate.target), margins(closed)
-        return Damper(candidate, after, device, controller, target, *figures, tuned)
-
-    aims = [None, target + _HEADROOM] if strongest else [target + _HEADROOM, None]
-    tried: list[Damper] = []
-    for aim in aims:
-        attempts = []
-        for tuned in _tunings(loops, candidate, target, aim, seed):
-            attempts.append(damper(tuned))
-            if attempts[-1].meets_target:
-                break
-        best = max(attempts, key=lambda attempt: attempt.merit)
-        if not (simulate and best.meets_target):
-            return tried[0] if tried else best
-        proof = validate(case, best.case, validation, target=target, scenarios=scenarios)
-        tried.append(replace(best, validation=proof))
-        if proof.passed:
-            return tried[-1]
-    return tried[0]
-
-
-def _tunings(
-    loops: Loops, candidate: Candidate, target: float, aim: float | None, seed: int
-) -> Iterator[Tuned]:
-    """Tunings, each asking for less than the one before."""
+    given = tuning or TuningSettings()
+    rivals = rival_count(loops, target)
 
     def tuned(plants: Loops, disk: float, enough: float | None) -> Tuned:
-        settings = TuningSettings(min_disk_margin=disk, enough=enough, budget=_BUDGET)
+        settings = given.with_(
+            parameters=[blank.label],
+            min_disk_margin=given.min_disk_margin or disk,
+            enough=enough if list(given.weights) == ["damping"] else None,
+            budget=given.budget or (_BUDGET if given.optimizer == "auto" else None),
+        )
+        if settings.is_transient:
+            return tune(equipped.with_added(blank), settings, scenarios=scenarios, seed=seed)
         return tune(plants, settings, seed=seed)
 
-    rivals = rival_count(loops, target)
-    if rivals <= _MOST_RIVALS:
-        yield tuned(loops, DISK_MARGIN, aim)
-        relaxed = tuned(loops, _FALLBACK_DISK_MARGIN, 1.05 * target)
-        if relaxed.stable and relaxed.worst_damping >= target:
-            yield relaxed
-    if rivals > 0:
-        level = target + _HEADROOM
-        yield tuned(focused(loops, candidate.target, level), DISK_MARGIN, aim)
+    def tunings(aim: float | None) -> Iterator[Tuned]:
+        """Each asks for less than the one before."""
+        if rivals <= _MOST_RIVALS or given.is_transient:
+            first = tuned(loops, DISK_MARGIN, aim)
+            yield first
+            held_back = first.margins.disk < 1.05 * DISK_MARGIN
+            if held_back and not given.min_disk_margin:
+                relaxed = tuned(loops, _FALLBACK_DISK_MARGIN, min(1.05 * target, ample))
+                if relaxed.stable and relaxed.worst_damping >= target:
+                    yield relaxed
+        if rivals > 0 and not given.is_transient:
+            yield tuned(focused(loops, candidate.target, ample), DISK_MARGIN, aim)
 
+    def damper(found: Tuned) -> Damper:
+        closed = loops.with_values(found.values)
+        controller = closed.models[blank.label]
+        assert isinstance(controller, LeadLag)
+        after, worst = equipped.with_added(controller), closed.worst_damping
+        # The search may have seen other modes moved aside; its result must show the real ones.
+        found = replace(found, loops=closed, worst_damping=worst, stable=closed.stable, _case=after)
+        figures = worst, mode_damping(closed, candidate.target), found.margins
+        mvar = None if rating is None else rating * case.base_mva
+        return Damper(candidate, after, device, mvar, controller, target, *figures, found)
 
-def _equipped(
-    case: Case,
-    candidate: Candidate,
-    scenarios: Sequence[str | Scenario] | None,
-    rating_mvar: float | None,
-) -> tuple[Case, Device | None, LeadLag]:
-    """The case with the device, the device, and its controller without a gain."""
-    kind, site = candidate.device, candidate.site
-    device = next((d for d in case.devices if d.name == f"{kind}[{site}]"), None)
-    if rating_mvar is not None and (kind == "pss" or device is not None):
-        raise InputError(f"A rating is for a new FACTS device, which the {candidate.label} is not.")
-    if kind != "pss" and device is None:
-        rating = None if rating_mvar is None else rating_mvar / case.base_mva
-        flows = solve_scenarios(case, scenarios).values()
-        device = sized_device(kind, case, site, rating, flows=flows)
-        if kind in (*SHUNT_DEVICES, "upfc"):
-            device = device.with_(hold_voltage=False)
-        case = case.with_added(device)
-    lower, upper = (
-        getattr(device, "modulation_range", (None, None))
-        if device
-        else (-_STABILISER_LIMIT, _STABILISER_LIMIT)
-    )
-    stem, taken = "pod" if device else "pss", {controller.label for controller in case.controllers}
-    name = next(n for n in (f"{stem}{k if k > 1 else ''}" for k in count(1)) if n not in taken)
-    actuator = device.name if device else f"vs[{site}]"
-    blank = LeadLag(
-        name=name, signal=candidate.signal, actuator=actuator, K=0, lower=lower, upper=upper
-    )
-    return case, device, blank
+    ample = min(target + _HEADROOM, (1 + target) / 2)
+    tried: list[Damper] = []
+    for aim in [None, ample] if strongest else [ample, None]:
+        attempts = []
+        for found in tunings(aim):
+            attempts.append(damper(found))
+            if attempts[-1].meets_target:
+                break
+        best = max(attempts, key=lambda attempt: attempt.merit())
+        if not best.meets_target or any(best.controller == t.controller for t in tried):
+            return tried[0] if tried else best
+        proof = validate(before or case, best.case, validation, target=target, scenarios=scenarios)
+        # On a large grid the tuner saw a reduced model, and the full one has the last word.
+        worst = min(spectrum.worst_damping for spectrum in proof.after.values())
+        tried.append(replace(best, validation=proof, worst_damping=worst))
+        if tried[-1].passed:
+            return tried[-1]
+    return tried[0]

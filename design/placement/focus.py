@@ -1,12 +1,14 @@
 """Tuning one loop for one mode, on a grid that has other poorly damped modes out of its reach."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from ...plant.modes import damping_ratios, oscillatory
+from ...plant.modes import REFERENCE_ZERO, damping_ratios, oscillatory
+from ...plant.network import Complexes
 from ..loops import Loops, Plant
 from .targets import TargetMode
 
@@ -15,6 +17,12 @@ def rival_count(loops: Loops, damping: float) -> int:
     """How many modes besides one are below `damping`, in the scenario that has most."""
     spectra = (np.linalg.eigvals(plant.A) for plant in loops.plants)
     return max(int((oscillatory(s) & (damping_ratios(s) < damping)).sum()) for s in spectra) - 1
+
+
+def shortfall(spectra: Iterable[Complexes], damping: float) -> float:
+    """The damping that all modes together lack, in the mean over the scenarios' eigenvalues."""
+    counted = (s[oscillatory(s) | (s.real > REFERENCE_ZERO)] for s in spectra)
+    return float(np.mean([(damping - damping_ratios(s)).clip(0).sum() for s in counted]))
 
 
 def focused(loops: Loops, target: TargetMode, damping: float) -> Loops:

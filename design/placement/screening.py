@@ -22,6 +22,7 @@ SUBSYNCHRONOUS = (
     "Subsynchronous interaction between a series device and turbine shafts is not modelled; "
     "study it separately."
 )
+ZERO_SITES = 5
 
 Scenarios = str | Iterable[str | Scenario] | None
 
@@ -56,7 +57,7 @@ def screen(
     sites: str | Sequence[str] = (),
     target: float = 0.05,
     transformers: bool = False,
-    zeros: int = 5,
+    zeros: int = ZERO_SITES,
 ) -> Screening:
     """Rank the sites and signals for a `device`: pss, svc, statcom, tcsc, sssc, upfc, ipfc or any.
 

@@ -37,19 +37,18 @@ def ranking_figure(screening: Screening, ranked: Sequence[Candidate]) -> "Figure
             "label": "with a caution",
         },
     }
-    for row, candidate, caution in zip(rows, shown, cautioned, strict=True):
-        drawn = bars.barh(row, candidate.score, **looks[caution])
-        value = abs(candidate.residue) if screening.measure == "residue" else candidate.score
-        bars.bar_label(
-            drawn,
-            [f"{value:.4g}" if screening.measure == "residue" else f"{value:.2f}"],
-            padding=3,
-            size="small",
-        )
-    several = ", mean over the modes" if len(screening.targets) > 1 else ""
+    several = len(screening.targets) > 1
+    plain_residues = screening.measure == "residue" and not several
+    values = [abs(c.residue) if plain_residues else c.score for c in shown]
+    for row, value, caution in zip(rows, values, cautioned, strict=True):
+        drawn = bars.barh(row, value, **looks[caution])
+        label = f"{value:.4g}" if plain_residues else f"{value:.2f}"
+        bars.bar_label(drawn, [label], padding=3, size="small")
     bars.set_yticks(rows, [plain(c.label) for c in shown], size="small")
-    bars.set(xlim=(0, 1.2 * shown[0].score), ylim=(len(shown) - 0.5, -0.5))
-    bars.set_xlabel(f"{_MEASURES[screening.measure]}\n(best = 1{several})")
+    bars.set(xlim=(0, 1.2 * max(values)), ylim=(len(shown) - 0.5, -0.5))
+    scale = "best = 1" + ", mean over the modes" * several
+    unit = "1/s times the signal's unit, per pu" if plain_residues else scale
+    bars.set_xlabel(f"{_MEASURES[screening.measure]}\n({unit})")
 
     residues = np.array([candidate.residues for candidate in shown])
     degrees = np.where(residues != 0, np.angle(residues, deg=True), np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...design.placement.candidate import UNITS, Candidate
 from ...design.placement.damper import Damper
-from ...design.placement.screening import Screening
+from ...design.placement.screening import ZERO_SITES, Screening
 from ...design.placement.sizing import Sizing
 from ...design.placement.transfer import TransferGain, TransferLimit
 from ...plant.case import Case
@@ -17,7 +17,7 @@ from ..units import unit_of
 from .diagram import network_diagram
 from .figures import ranking_figure
 
-_EXPLAINED = 8
+_LISTED, _EXPLAINED = 25, 8
 _CAUTIONS = {"no-effect": "no effect", "phase-flip": "phase flips", "zero": "RHP zero"}
 _METHODS = {
     "residue": "Ranked by the residue in the scenario where it is least.",
@@ -66,10 +66,14 @@ def ranking_section(screening: Screening, target: float) -> Section:
         + [f"{np.angle(c.residue, deg=True):.1f}", c.scenario]
         + [f"{c.target.freq_hz:.2f}"] * several
         + [", ".join(_CAUTIONS.get(key, key) for key in c.concerns)]
-        for rank, c in enumerate(shown, 1)
+        for rank, c in enumerate(shown[:_LISTED], 1)
     ]
     notes = [_METHODS[screening.measure]]
-    notes += ["Each is shown with its most selective signal; the JSON has all."] * (not by_residue)
+    notes += ["Each is shown with its most selective signal."] * (not by_residue)
+    if len(rows) < len(screening.candidates):
+        notes.append(f"The JSON and the CSV hold all {len(screening.candidates):,} candidates.")
+    if len(screening.best_per_site) > ZERO_SITES:
+        notes.append(f"Zeros were sought at the first {ZERO_SITES} sites only.")
     notes += ["The score is a weighted mean over the modes."] * several
     blocks: list[Block] = [
         modes,
@@ -106,7 +110,7 @@ def verified_section(
     ]
     note = "Least damping over the scenarios, with a washout and two lead-lag stages."
     if any(d.device and d.device not in case.devices for d in dampers):
-        note += " A new device rests at zero output, and regulates neither voltage nor flow."
+        note += " A new device rests at zero output; a shunt one holds its voltage at 1 rad/s."
     blocks: list[Block] = [Table("Verified designs", columns, rows, note)]
     failed = [
         f"{damper.candidate.label}: {damper.validation.failures[0]}."

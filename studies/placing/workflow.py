@@ -72,7 +72,9 @@ def place(
             refusals.append(type(error)(f"The {candidate.label} could not be designed: {error}"))
     if not dampers:
         raise refusals[0]
-    dampers.sort(key=lambda damper: damper.merit, reverse=True)
+    dampers.sort(
+        key=lambda damper: damper.merit(own_mode=len(screening.targets) == 1), reverse=True
+    )
     notes = [str(error) for error in refusals]
     sizings = {
         damper: least_range(case, damper, scenarios=chosen, progress=progress)

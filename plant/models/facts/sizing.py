@@ -11,7 +11,7 @@ from ...linear import LinearModel
 from ...modelling.model import Device
 from ...powerflow import PowerFlow, solve_power_flow
 from .combined import IPFC, UPFC
-from .series import SSSC, TCSC
+from .series import SSSC, TCSC, SeriesConverters
 from .shunt import STATCOM, SVC
 
 DEVICE_KINDS = {kind.kind: kind for kind in (SVC, TCSC, STATCOM, SSSC, UPFC, IPFC)}
@@ -30,6 +30,33 @@ def rated_current(flows: Sequence[PowerFlow], branch: str) -> float:
     case = flows[0].case
     rating = case.branches[case.sites.branch(branch).position].rating_mva / case.base_mva
     return max(rating, _LEAST_CURRENT, *(abs(flow.current(branch)) for flow in flows))
+
+
+def usual_range(kind: str, x: float, current: float) -> float:
+    """The largest output (pu) of a series device of default size, in a branch of this x and Ir."""
+    if kind == "tcsc":
+        return _MOST_COMPENSATION * x
+    return min(_USUAL_SERIES_VOLTAGE, _MOST_COMPENSATION * x * current)
+
+
+def device_rating(device: Device, flows: Sequence[PowerFlow]) -> float | None:
+    """A device's rating in pu Mvar, with what its fields leave open taken from its branches.
+
+    None if it has no limits.
+    """
+    if not isinstance(device, TCSC | SeriesConverters):
+        return device.rating
+    first, *others = (rated_current(flows, branch) for branch in device.branches)
+    fields: dict[str, Any] = {"rated_current": device.rated_current or first}
+    if isinstance(device, TCSC):
+        fields["x_base"] = device.x_base or abs(flows[0].case.value(f"branch[{device.site}].x"))
+    if isinstance(device, IPFC):
+        fields["slave_rated_current"] = device.slave_rated_current or others[-1]
+        fields["further_masters"] = [
+            master.with_(rated_current=master.rated_current or current)
+            for master, current in zip(device.further_masters, others, strict=False)
+        ]
+    return device.with_(**fields).rating
 
 
 def sized_device(
@@ -82,9 +109,7 @@ def _sized_converters(device: Device, flows: list[PowerFlow], rating: float | No
     currents = [rated_current(flows, branch) for branch in branches]
     # A UPFC's shunt converter is as large as its series one, whose power it must pass on.
     through = sum(currents) * (2 if isinstance(device, UPFC) else 1)
-    usual = min(
-        _USUAL_SERIES_VOLTAGE, _MOST_COMPENSATION * _reactance(case, branches[0]) * currents[0]
-    )
+    usual = usual_range(device.kind, _reactance(case, branches[0]), currents[0])
     v_max = min(rating / through, _MOST_SERIES_VOLTAGE) if rating else usual
     size = v_max * currents[0]
     fields = {"v_max": v_max, "xse": 0.0, "rated_current": currents[0]}
