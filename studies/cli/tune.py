@@ -17,7 +17,10 @@ def tune(
     study: StudySource,
     pss: Annotated[
         list[str] | None,
-        Option(metavar="BUS[:ID]", help="Add a speed stabiliser to tune. May be repeated."),
+        Option(
+            metavar="BUS[:ID]",
+            help="Retune this machine's stabiliser, or add one. May be repeated.",
+        ),
     ] = None,
     optimizer: Annotated[
         Literal["auto", "pso", "ga", "sqp"] | None, _setting("Default: auto.")

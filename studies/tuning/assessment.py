@@ -12,6 +12,7 @@ from ...optimizers import Executor
 from ...plant.case import Case
 from ...plant.errors import InputError
 from ...plant.modelling.model import Controller, Stabiliser
+from ..analysis.modes import main_parts
 from ..design_file import Design
 from ..evidence import assumptions, damping_section, summary, validation_sections
 from ..provenance import header
@@ -105,6 +106,14 @@ class Assessment(Result):
             found.append(f"Validation fails: {self.validation.failures[0]}.")
         return found
 
+    def _limit(self) -> list[str]:
+        """The mode that keeps the design from its target, if one does."""
+        name, spectrum = min(self.validation.after.items(), key=lambda item: item[1].worst_damping)
+        if spectrum.worst_damping >= self.study.target - _TOLERANCE or not spectrum.modes:
+            return []
+        mode = spectrum.modes[0]
+        return [f"The limit is the {mode.freq_hz:.2f} Hz mode in {name} ({main_parts(mode)})."]
+
 
 def assess(
     study: Study | str, design: Design | None = None, *, progress: Progress | None = None
@@ -139,19 +148,28 @@ def narrowed(study: Study, names: Sequence[str] | None) -> Study:
 def evidence(
     study: Study, before: Case, after: Case, executor: Executor | None, progress: Progress | None
 ) -> tuple[Robustness, Validation]:
-    """The robustness of the loops in `after`, those of the design first, and its validation."""
-    names = study.scenario_names(after)
+    """The robustness of the loops in `after`, and its validation."""
     if progress:
         progress("Measuring the margins", None)
+    robust = loop_robustness(study, before, after, executor)
+    options: dict[str, Any] = {"scenarios": study.scenario_names(after), "progress": progress}
+    return robust, validate(before, after, study.validation, target=study.target, **options)
+
+
+def loop_robustness(
+    study: Study, before: Case, after: Case, executor: Executor | None = None
+) -> Robustness:
+    """The robustness of the loops in `after`. Where they are many, the design's own come first."""
     old = components(before)
     loops = {n: m for n, m in components(after).items() if isinstance(m, Controller | Stabiliser)}
-    chosen = sorted(loops, key=lambda name: old.get(name) == loops[name])[:_MOST_LOOPS]
-    opened = open_loops(after, [n for n in loops if n in chosen], names, executor=executor)
-    robust = robustness(opened, study.seed)
-    if len(loops) > len(chosen):
+    changed = [name for name in loops if old.get(name) != loops[name]]
+    chosen = list(loops) if len(loops) <= _MOST_LOOPS else (changed or [*loops])[:_MOST_LOOPS]
+    names = study.scenario_names(after)
+    robust = robustness(open_loops(after, chosen, names, executor=executor), study.seed)
+    if len(chosen) < len(loops):
         text = (
-            f"Margins are given for {len(chosen)} of the {len(loops)} controllers and stabilisers."
+            f"Margins are given for {len(chosen)} of the {len(loops)} controllers and "
+            "stabilisers; the others are in service."
         )
         robust = replace(robust, warnings=(*robust.warnings, text))
-    options: dict[str, Any] = {"target": study.target, "scenarios": names, "progress": progress}
-    return robust, validate(before, after, study.validation, **options)
+    return robust

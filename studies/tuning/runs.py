@@ -14,6 +14,7 @@ from ...design.tuning.pareto import Against
 from ...optimizers import Executor
 from ...plant.compiled import cache_folder
 from ...plant.errors import InputError
+from ...plant.sites import split_name
 from ..output import require_writable
 from ..report import Chart, Report, Section, Table, percent
 from ..study_file import Study, load_study
@@ -78,7 +79,8 @@ class TuningResult(Assessment):
         return (*super().warnings, *own, *[text] * bool(unlimited))
 
     def _shortfalls(self) -> list[str]:
-        return [*super()._shortfalls(), *[self.best.shortfall] * (not self.best.feasible)]
+        unmet = [self.best.shortfall] * (not self.best.feasible)
+        return [*super()._shortfalls(), *self._limit(), *unmet]
 
     def _files(self, data: Mapping[str, Any]) -> dict[str, str | bytes]:
         return super()._files(data) | {"study.toml": self.study.to_toml()}
@@ -158,15 +160,23 @@ def tune_study(
 
 
 def with_stabilisers(study: Study, machines: Sequence[str]) -> Study:
-    """The study with an untuned speed stabiliser, limited to 0.1 pu, on each of these machines."""
+    """The study that also tunes these machines' stabilisers. One that has none gets a new one."""
     if not machines:
         return study
-    case, added = study.before(), []
-    for site in dict.fromkeys(map(case.sites.machine, machines)):
-        if case.component(f"generator[{site}]").stabiliser is not None:
-            raise InputError(f"Machine {site} has a stabiliser. Leave out --pss to retune it.")
-        added.append(new_stabiliser(site))
-    return study.with_(controllers=(*study.controllers, *added))
+    case = study.after(study.before())
+    fitted = {
+        case.sites.machine(site): controller.label
+        for controller in case.controllers
+        for kind, site in map(split_name, controller.drives().values())
+        if kind == "vs"
+    }
+    fitted |= {g.site: f"stabiliser[{g.site}]" for g in case.generators if g.stabiliser}
+    sites = list(dict.fromkeys(map(case.sites.machine, machines)))
+    added = [new_stabiliser(site) for site in sites if site not in fitted]
+    names = [*(study.tuning.parameters or (c.label for c in study.controllers))]
+    names += [fitted[site] for site in sites if site in fitted] + [c.label for c in added]
+    tuning = study.tuning.with_(parameters=tuple(dict.fromkeys(names)))
+    return study.with_(controllers=(*study.controllers, *added), tuning=tuning)
 
 
 def spare_checkpoint(study: Study) -> Path | None:
