@@ -3,16 +3,19 @@
 from .compensation import Compensation, phase_compensation, residue_compensation
 from .constants import HeffronPhillips, heffron_phillips
 from .locus import RootLocus, root_locus
+from .regulator import Regulator, design_pi
 from .sweeps import Sweep, sweep
 from .torque import Torque, TorqueSplit, torque_response, torque_split
 
 __all__ = [
     "Compensation",
     "HeffronPhillips",
+    "Regulator",
     "RootLocus",
     "Sweep",
     "Torque",
     "TorqueSplit",
+    "design_pi",
     "heffron_phillips",
     "phase_compensation",
     "residue_compensation",

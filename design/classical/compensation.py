@@ -25,7 +25,7 @@ FILTER = 0.02
 """The lag (s) that is put into a loop which would otherwise be algebraic."""
 _USUAL_STAGE, _MOST_STAGE = math.radians(60), math.radians(85)
 _MOST_STAGES = 3
-_NO_EFFECT = 1e-9
+_NO_EFFECT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +139,7 @@ def single_loop(plant: Any, actuator: str, signal: str) -> Any:
 
 def blank_damper(model: Any, Tw: float) -> LeadLag:
     """The washout and the filter of a damper on the model's one loop."""
-    lag = FILTER if abs(model.D[0, 0]) > _NO_EFFECT else 0.0
+    lag = FILTER if abs(model.D[0, 0]) > 1e-9 else 0.0
     return LeadLag(
         signal=model.output_labels[0], actuator=model.input_labels[0], K=1, Tw=Tw, lag=lag
     )
@@ -158,10 +158,14 @@ def by_torque(swing: Swing, added: float, held: Sequence[int] = ()) -> tuple[com
 
 def by_residue(model: Any, mode: Mode, target: float) -> tuple[complex, complex]:
     """The response that the damper needs at the mode, and the residue."""
-    found = residues(model, mode)
     require_effect(model, *modal_effects(model, mode), mode.eigenvalue.imag)
-    shift = -target / math.sqrt(1 - target**2) * mode.eigenvalue.imag - mode.eigenvalue.real
-    return shift / complex(found.values[0, 0]), complex(found.values[0, 0])
+    residue = complex(residues(model, mode).values[0, 0])
+    return (moved_left(mode, target) - mode.eigenvalue) / residue, residue
+
+
+def moved_left(mode: Mode, damping: float) -> complex:
+    """The eigenvalue (1/s) with the mode's frequency and this damping ratio."""
+    return (1j - damping / math.sqrt(1 - damping**2)) * mode.eigenvalue.imag
 
 
 def modal_effects(model: Any, mode: Mode) -> tuple[float, float]:
@@ -179,18 +183,18 @@ def modal_effects(model: Any, mode: Mode) -> tuple[float, float]:
 
 def has_effect(model: Any, mode: Mode) -> bool:
     """Whether the model's loop can move the mode at all."""
-    return min(modal_effects(model, mode)) > 1e-3 * _NO_EFFECT
+    return min(modal_effects(model, mode)) > _NO_EFFECT
 
 
 def require_effect(model: Any, driving: float, showing: float, omega: float) -> None:
     """Refuse a loop that cannot move the mode, and say at which end it is open."""
     mode = f"the {omega / (2 * math.pi):.2f} Hz mode"
-    if driving <= 1e-3 * _NO_EFFECT:
+    if driving <= _NO_EFFECT:
         raise InputError(
             f"{model.input_labels[0]} cannot reach {mode}: it has no effect on it, as when its "
             "branch is open or its output rests on a limit. `dampkit place` ranks the sites."
         )
-    if showing <= 1e-3 * _NO_EFFECT:
+    if showing <= _NO_EFFECT:
         raise InputError(
             f"The signal {model.output_labels[0]} does not show {mode}, so no controller on it "
             "can damp that mode. `dampkit place` ranks the signals."

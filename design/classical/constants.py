@@ -142,9 +142,9 @@ def device_inputs(case: Case) -> list[str]:
     for device in case.devices:
         ports = [k for k, role in trace(device).inputs.items() if role == "port" and "ref" not in k]
         # In the modulation form, u is a second name for one of the other ports.
-        for port in sorted(ports, key=lambda port: (port[-1].isdigit() and port[-1] or "", port)):
-            if port != "u" or "m1" not in ports:
-                names.append(device.name if port == "u" else f"{device.name}:{port}")
+        ports = [port for port in ports if port != "u" or "m1" not in ports]
+        names += [device.name] * ("u" in ports)
+        names += [f"{device.name}:{port}" for port in ports if port != "u"]
     return names
 
 

@@ -87,8 +87,12 @@ def torque_split(
     The rotors are made to move in the mode's shape, at its frequency or at `omega` (rad/s). With
     several machines, each counts by its rating and the square of its speed.
     """
-    model = LinearModel(case)
-    swing = swing_of(model, None, mode_hz, omega)
+    return split_of(swing_of(LinearModel(case), None, mode_hz, omega))
+
+
+def split_of(swing: Swing) -> TorqueSplit:
+    """The torques on any swing of the rotors."""
+    model = swing.model
     outputs = _controller_outputs(model)
     slots = [slot for own in outputs.values() for slot in own]
     torques = {"machines": swing.torque(swing.moving(slots))[0]}
