@@ -8,7 +8,7 @@ from ..modelling.model import Exciter, Governor, Machine, Stabiliser
 from ..models.psse import DYR_MODELS
 from .fields import PLAIN, Field, identifier, split_fields, to_number
 from .findings import Findings, Place
-from .text import END_PADDING, LINE_END
+from .text import END_PADDING, LINE_END, STRAY_BYTES
 
 ROLES = {"machine": Machine, "exciter": Exciter, "governor": Governor, "stabiliser": Stabiliser}
 
@@ -97,7 +97,7 @@ def split_dyr(text: str, file: str, findings: Findings) -> list[DyrRecord]:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
-    text, start = text.rstrip(END_PADDING).translate(PLAIN), 0
+    text, start = text.rstrip(END_PADDING).translate(STRAY_BYTES).translate(PLAIN), 0
     for ending in LINE_END.finditer(text):
         yield start, text[start : ending.start()]
         start = ending.end()

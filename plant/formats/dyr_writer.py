@@ -17,7 +17,7 @@ from ..sites import split_name
 from .dyr_records import DyrRecord, split_dyr
 from .fields import to_number
 from .findings import Findings
-from .text import LINE_END, FilePath, read_decoded
+from .text import LINE_END, Decoded, FilePath, read_decoded
 
 _NO_LIMIT = 999.0
 _BUS_INPUTS = {"frequency": 2, "voltage": 5}
@@ -52,7 +52,7 @@ def merged_dyr(case: Case, dyr: FilePath) -> bytes:
     for start, end, replacement in sorted(edits):
         pieces += [text[position:start], replacement]
         position = end
-    return "".join([*pieces, text[position:]]).encode(encoding)
+    return Decoded("".join([*pieces, text[position:]]), encoding).to_bytes()
 
 
 def _stabilisers(case: Case) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from .dyr import UnknownModels, attach_models, report_unknown, unknown_error
 from .findings import BadLine, Findings, Place
 from .matpower import read_matpower
 from .raw import read_raw
-from .text import FilePath, read_decoded, read_text
+from .text import OTHER_CODE_PAGE, FilePath, read_decoded
 from .toml_case import read_toml_case
 from .toml_file import read_toml
 
@@ -87,7 +87,11 @@ class Reading:
         )
 
     def _read(self, dyr: FilePath | None, frequency_hz: float | None) -> Case | None:
-        findings, text = self.findings, read_text(self.file)
+        findings, decoded = self.findings, read_decoded(self.file)
+        text = decoded.plain()
+        if line := decoded.doubtful_line(text):
+            message = f"{OTHER_CODE_PAGE}; no number is affected. Save the file as UTF-8."
+            findings.add("note", Place(self.file, line), "", message)
         kind = _kind_of_file(self.file, text)
         if kind == ".toml":
             if dyr is not None:

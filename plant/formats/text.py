@@ -21,13 +21,33 @@ _MARKS = (
 )
 LINE_END = re.compile(r"\r*\n|\r")
 END_PADDING = "\x00\x1a"
+STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
+"""The Windows-1252 letter of each byte that was pasted into a UTF-8 file."""
+# Western names have single accented letters; other scripts turn into long runs of them.
+_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{3}")
+OTHER_CODE_PAGE = "text here is neither UTF-8 nor Western European, so its letters are uncertain"
 
 
 class Decoded(NamedTuple):
-    """A file's characters, untouched: `text.encode(encoding)` gives its bytes back."""
+    """A file's characters, untouched, so that `to_bytes` gives the file back."""
 
     text: str
     encoding: str
+
+    def to_bytes(self) -> bytes:
+        """The text in its encoding."""
+        return self.text.encode(self.encoding, "surrogateescape")
+
+    def plain(self) -> str:
+        """The text with plain newlines and no byte-order mark."""
+        text = LINE_END.sub("\n", self.text.rstrip(END_PADDING)).replace("\ufeff", "")
+        return text if text.isascii() else text.translate(STRAY_BYTES)
+
+    def doubtful_line(self, text: str) -> int:
+        """The first line of `text`, taken from this file, that hints at another code page; or 0."""
+        certain = self.encoding.startswith("utf") and not re.search("[\udc80-\udcff]", self.text)
+        found = None if certain else _OTHER_SCRIPT.search(text)
+        return text.count("\n", 0, found.start()) + 1 if found else 0
 
 
 def read_text(path: FilePath) -> str:
@@ -35,22 +55,27 @@ def read_text(path: FilePath) -> str:
 
     UTF-8, UTF-16 and UTF-32 are recognised; anything else is taken as Windows-1252.
     """
-    text = read_decoded(path).text.rstrip(END_PADDING)
-    return LINE_END.sub("\n", text).replace("\ufeff", "")
+    return read_decoded(path).plain()
 
 
 def read_decoded(path: FilePath) -> Decoded:
     """The characters of a file as they stand, and their encoding."""
     data = _read_bytes(Path(path).expanduser())
     wide = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked(data)
-    for encoding in [wide] if wide else ["utf-8", "cp1252", "latin-1"]:
+    for encoding in [wide] if wide else ["utf-8"] if _mostly_utf8(data) else ["cp1252", "latin-1"]:
         try:
-            text = data.decode(encoding)
+            text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
         except UnicodeDecodeError:
             continue
         if "\x00" not in text.rstrip(END_PADDING):
             return Decoded(text, encoding)
     raise InputError(f"{path} is not a text file, or is damaged; save it again as plain text.")
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Whether most bytes beyond ASCII are valid UTF-8, as in a code page they seldom are."""
+    invalid = len(data) - len(data.decode("utf-8", "ignore").encode())
+    return 3 * invalid <= len(data) - len(data.decode("ascii", "ignore"))
 
 
 def _unmarked(data: bytes) -> str | None:

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..values import Value, describe
 from .fields import PLAIN, to_number
 from .findings import BadLine, Place
-from .text import FilePath, read_text
+from .text import OTHER_CODE_PAGE, FilePath, read_decoded, read_text
 
 FORMAT = 1
 
@@ -30,7 +30,12 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 
     TOML has no None, so a limit that is absent is written as `inf` or `-inf`, and read as None.
     """
-    return parse_toml(read_text(path), path)
+    decoded = read_decoded(path)
+    text = decoded.plain()
+    values = _QUOTED_OR_NOT.sub(lambda match: "" if match[0][0] == "#" else match[0], text)
+    if line := decoded.doubtful_line(values):
+        raise BadLine(Place(str(path), line), f"{OTHER_CODE_PAGE}; save the file as UTF-8.")
+    return parse_toml(text, path)
 
 
 def parse_toml(text: str, path: FilePath) -> dict[str, Any]:
@@ -44,6 +49,7 @@ def parse_toml(text: str, path: FilePath) -> dict[str, Any]:
         remedy = "correct the TOML there" if found else "the file seems to be cut off"
         if "\\" in cause or "hex" in cause:
             remedy = "write a path with forward slashes, or in single quotes"
+            remedy += "" if text.isascii() else ", and save the file as UTF-8"
         raise BadLine(Place(str(path), line), f"{cause[0].lower()}{cause[1:]}; {remedy}.") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path} holds a value too long or too deeply nested.") from None
@@ -101,11 +107,13 @@ def _mended(text: str) -> str:
 
 
 def validated(kind: type[V], data: dict[str, Any], path: FilePath) -> V:
-    """The value that the tables read from `path` describe. A fault is reported with its line."""
+    """The value that the tables read from `path` describe. A fault in TOML gets its line."""
     try:
         return kind.model_validate(data)
     except ValidationError as error:
-        line = fault_line(key_lines(read_text(path)), error.errors()[0])
+        text = read_text(path)
+        is_json = text.lstrip().startswith("{")
+        line = 0 if is_json else fault_line(key_lines(text), error.errors()[0])
         raise BadLine(Place(str(path), line), describe(error)) from None
 
 

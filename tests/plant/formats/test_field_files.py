@@ -52,11 +52,11 @@ def test_phase_shifts_that_short_circuit_a_grid_are_named_as_the_cause(field):
     with pytest.raises(NumericalError, match=r"shifts of branch 104-109-1.*do not add up"):
         solve_power_flow(case)
     assert any("104-109-1]: about" in f.message and f.line for f in check_case(path).findings)
-    # To feed the losses, the unit at bus 110 would need twenty times its 300 MW, at any angle.
-    free = case.with_values({"bus[110].kind": "slack"})
-    flows = (solve_power_flow(free.with_values({"bus[110].va_deg": a})) for a in (-40, -20, 0))
-    left, least, right = (100 * flow.generation[-1].real for flow in flows)
-    assert min(left, right) > least > 6000
+    # Even without load, the losses draw over 4,000 MW from the 300 MW unit at bus 110.
+    held = [case.sites.positions[bus] for bus in (101, 108, 110)]
+    impedance = np.linalg.inv(Network(case).admittance().toarray())
+    *mutual, own = np.linalg.inv(impedance[np.ix_(held, held)])[-1]
+    assert 100 * (own.real - np.abs(mutual).sum()) > 4000
     # The voltages were stored before the ratios and shifts were typed in.
     plain = case.with_(branches=[branch.with_(tap=1, shift_deg=0) for branch in case.branches])
     assert solve_power_flow(plain).voltages == approx(stored(case), abs=2e-3)

@@ -8,6 +8,9 @@ import pytest
 from dampkit.plant.checking import check_case
 from dampkit.plant.errors import InputError
 from dampkit.plant.formats import case_to_toml, draft, load_case, text
+from dampkit.plant.formats.dyr_writer import merged_dyr
+from dampkit.studies.design_file import load_design
+from dampkit.studies.study_file import load_study
 
 SAVED = {
     "utf-8 with a mark": lambda t: t.encode("utf-8-sig"),
@@ -67,6 +70,37 @@ def test_however_psse_data_are_typed_they_read_like_clean_ones(files, style):
     for path in (raw, dyr):
         path.write_bytes(TYPED[style](path.read_text(encoding="utf-8")).encode())
     assert load_case(raw, dyr).with_(description=clean.description) == clean
+
+
+def test_a_stray_byte_leaves_the_rest_of_a_utf8_file_as_it_is(sample):
+    raw, dyr = sample("raw", ("'B5'", "'Ré?'")), sample("dyr", ("on site", "à São ?"))
+    for path in (raw, dyr):
+        path.write_bytes(path.read_bytes().replace(b"?", "ü".encode("cp1252")))
+    case = load_case(raw, dyr)
+    assert [case.buses[k].name for k in (4, 8)] == ["Réü", "São João"]
+    assert merged_dyr(case, dyr) == dyr.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "page"), [("Шатура", "cp1251"), ("葛洲坝", "gbk"), ("東京", "cp932")]
+)
+def test_another_code_page_is_pointed_out_with_its_line(sample, tmp_path, name, page):
+    raw, study = sample("raw", ("São João", name)), tmp_path / "study.toml"
+    raw.write_bytes(raw.read_text(encoding="utf-8").encode(page))
+    case = load_case(raw)
+    assert case.branches == load_case(sample("raw")).branches
+    assert case.notes[0].startswith("grid.raw, line 12: text here is neither UTF-8")
+    study.write_bytes(f'format = 1 # {name}\ncase = "smib"\n'.encode(page))
+    assert load_study(study).case == "smib"
+    study.write_bytes(f'format = 1\ncase = "{name}.raw"'.encode(page))
+    with pytest.raises(InputError, match=r"line 2.*UTF-8"):
+        load_study(study)
+
+
+def test_a_fault_in_a_json_design_is_named(tmp_path):
+    (tmp_path / "result.json").write_text('{"controllers": [{"signal": "a", "actuator": "b"}]}')
+    with pytest.raises(InputError, match=r"result\.json: controllers no\. 1, K: this value is req"):
+        load_design(tmp_path / "result.json")
 
 
 def test_an_apostrophe_stays_in_a_name(sample):
