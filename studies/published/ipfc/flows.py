@@ -11,7 +11,7 @@ from ....plant.errors import InputError
 from ....plant.linear import LinearModel
 from ....plant.powerflow import PowerFlow, solve_power_flow
 from ..checks import Results
-from .data import Data
+from .data import SMIB_IPFC, WSCC_IPFC, Data
 
 _AT_REST = ("rotor-angle[{}]", "machine[{}]:eq1", "efd[{}]", "exciter[{}]:vref")
 # m and theta (degrees) of each converter, from which the nine-bus flow finds other solutions.
@@ -31,7 +31,7 @@ def radial(data: Data) -> Results:
 
 
 def one_machine(data: Data) -> Results:
-    (ipfc,) = data.smib.devices
+    ipfc = data.smib.component(SMIB_IPFC)
     held = data.smib.with_values({"bus[1].kind": "pv", "generator[1].v_set": ipfc.v_ref})
     flow = _unless_singular(_with_ipfc(held, v_ref=None, p2_ref=ipfc.p1_ref))
     reactive = "undetermined" if flow is None else flow.generation[0].imag
@@ -61,7 +61,7 @@ def with_ipfc(data: Data) -> Results:
     yield "IPFC: first injected voltage", first
     yield "IPFC: size of the second", abs(second)
     yield "IPFC: angle of the second (deg)", math.degrees(cmath.phase(second))
-    (ipfc,) = case.devices
+    ipfc = case.component(WSCC_IPFC)
     printed = _with_ipfc(case, p1_ref=round(ipfc.p1_ref, 4), p2_ref=round(ipfc.p2_ref, 4))
     for which, voltage in zip(
         ("first", "second"), _injected(solve_power_flow(printed)), strict=True

@@ -12,7 +12,7 @@ from ....plant.simulation.trajectory import Trajectory
 from ..checks import Results
 from .data import Data
 
-ANGLE, APART = "rotor angle (rad)", "angle of 2 against 1 (rad)"
+ANGLE, APART = "rotor angle (rad)", "angle 2 less 1 (rad)"
 P1, P2, Q1, VDC, M1 = "P1 (pu)", "P2 (pu)", "Q1 (pu)", "DC link (pu)", "m1"
 _OF_IPFC = {P1: "p_far1", P2: "p_far2", Q1: "q_far1", VDC: "vdc", M1: "m1"}
 _SAMPLE = 0.002
@@ -106,6 +106,7 @@ def _without_ipfc(data: Data) -> dict[str, Experiment]:
             "10 % more mechanical power in machine 1 for 100 ms",
             [Step(input="torque[1]", delta=pulse, at=0.1, until=0.2)],
         ),
+        # The times of this switching are assumed.
         "switching": (
             "line 8-9 opens for 100 ms",
             [LineTrip(branch="8-9", at=0.1, reclose=0.2)],

@@ -33,7 +33,7 @@ def run(data: Data) -> Findings:
         "One machine: the swing mode (1/s) over the loadings": one_machine.sweep_table(by_loading),
     }
     figures = {
-        "One machine: m1 is the strongest input": partial(plots.indices, indices),
+        "One machine: the index of each input": partial(plots.indices, indices),
         "One machine: the printed dampers away from their design point": partial(
             plots.sweeps, by_loading, by_reactance
         ),

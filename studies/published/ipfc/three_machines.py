@@ -50,7 +50,7 @@ def with_ipfc(data: Data) -> Results:
     for name, spectrum in (("IPFC", tracking), ("IPFC, fixed angles", fixed)):
         yield f"{name}: swing modes", [mode.eigenvalue for mode in _swings(spectrum)]
         slow = spectrum.eigenvalues[abs(spectrum.eigenvalues) < _SLOW]
-        yield f"{name}: slow modes", np.sort(slow[~oscillatory(slow.conj())].round(6))
+        yield f"{name}: slow modes", np.sort(slow[~oscillatory(slow.conj())].round(6) + 0.0)
     yield "IPFC: real modes", [root for root in _real_modes(tracking) if root < -_SLOW]
     regulated = data.wscc_fixed.with_added(*data.wscc_stabilisers, data.wscc_loops["vdc"])
     growth = largest_real_part(find_modes(regulated).eigenvalues)

@@ -8,6 +8,7 @@ _DC_ROW = (
     "and scales K7 to K9 by the square of the capacitance."
 )
 _DIRECT_TERM = "The printed index is near the direct term |Kp|/M, not the thesis's own formula."
+_FITTED = "The thesis omits the reactive power at this loading, so it is fitted to this mode."
 _PLOTTED = "The thesis shows its time responses only as plots."
 
 
@@ -126,12 +127,12 @@ _CONSTANTS = section(
 _MODES = section(
     "One machine: modes and the choice of input",
     *(
-        Checkpoint(f"Swing mode at {p} pu", published, recomputed, tolerance, 1e-4)
-        for p, published, recomputed, tolerance in (
-            (0.2, -0.4293 + 7.5064j, -0.4313 + 7.5093j, 0.006),
-            (0.6, -0.2668 + 8.0658j, -0.2648 + 8.0677j, 0.006),
-            (0.8, -0.2503 + 8.6063j, -0.2465 + 8.6080j, 0.005),
-            (1.2, -0.2317 + 9.3249j, -0.2263 + 9.3264j, 0.006),
+        Checkpoint(f"Swing mode at {p} pu", published, recomputed, tolerance, 1e-4, reason)
+        for p, published, recomputed, tolerance, reason in (
+            (0.2, -0.4293 + 7.5064j, -0.4313 + 7.5093j, 0.006, _FITTED),
+            (0.6, -0.2668 + 8.0658j, -0.2648 + 8.0677j, 0.006, _FITTED),
+            (0.8, -0.2503 + 8.6063j, -0.2465 + 8.6080j, 0.005, ""),
+            (1.2, -0.2317 + 9.3249j, -0.2263 + 9.3264j, 0.006, _FITTED),
         )
     ),
     Checkpoint("Exciter mode", -99.8353, -99.8357, 0.001, 1e-4),

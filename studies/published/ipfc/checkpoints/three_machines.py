@@ -117,7 +117,7 @@ _FLOW = section(
         polar(0.0445, 172.5895),
         polar(0.0480, 160.5),
         Tolerance(1e-4, degrees=0.05),
-        reason="Four digits are too few: 0.00005 pu more power turns the voltages by over 10°.",
+        reason="Four digits are too few: a change of 0.00005 pu turns the voltages by over 10°.",
     ),
     Checkpoint(
         "IPFC, printed set points: second injected voltage",
