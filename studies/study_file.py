@@ -14,6 +14,7 @@ from ..plant.formats import builtin_cases, read_toml, validated
 from ..plant.simulation.events import Disturbance
 from ..plant.values import FrozenMap
 from .case_source import CaseSource
+from .comparison.settings import ComparisonSettings
 from .design_file import Design, Parts
 
 BUILTIN = Path(__file__).with_name("builtin")
@@ -43,6 +44,7 @@ class Study(CaseSource, Parts):
     disturbances: tuple[Disturbance, ...] = ()
     tuning: TuningSettings = TuningSettings()
     validation: ValidationSettings = ValidationSettings()
+    comparison: ComparisonSettings = ComparisonSettings()
 
     def before(self) -> Case:
         """The case as it is, with the study's `values` and knowing all of its scenarios."""

@@ -21,7 +21,7 @@ from .plant import Plant, closed_loop_eigenvalues
 from .settings import LQGSettings, LQRSettings
 
 HEADROOM = 0.02
-KNOBS = {"damping": (0.02, 0.95), "estimator_damping": (0.03, 0.95), "recovery": (0.01, 10.0)}
+KNOBS = {"damping": (0.02, 3.0), "estimator_damping": (0.03, 3.0), "recovery": (0.01, 10.0)}
 """The options that a search may set, with their ranges."""
 _STRENGTHS = (1.0, 0.4, 2.5)
 _AGREEMENT = 0.005

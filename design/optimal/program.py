@@ -206,8 +206,8 @@ def _canonical(problem: Any, formulation: Formulation) -> _Canonical:
         return data, rows, np.concatenate([data["G"], data["b"], -data["b"]])
 
     refusal = InputError(
-        "An MPC takes only constraints that a quadratic program can hold: linear ones, abs, max and "
-        "the 1-norm. Do not multiply the state by a move."
+        "An MPC takes only constraints that a quadratic program can hold: linear ones, abs, max "
+        "and the 1-norm. Do not multiply the state by a move."
     )
     try:
         data, rows, bound = at(np.zeros(formulation.state.size))

@@ -13,7 +13,7 @@ from ...plant.models.digital import Interval, Sampling
 from ...plant.models.state_feedback import Matrix
 from ...plant.values import FrozenMap, Value
 
-Fraction = Annotated[float, Field(gt=0, lt=1)]
+Aim = Annotated[float, Field(gt=0, le=3)]
 Limits = Positive | tuple[Positive | tuple[Floor, NonNegative], ...]
 """One size for all actuators, or for each a size or a pair (lower, upper)."""
 Horizon = Annotated[int, Field(ge=1, le=500)]
@@ -30,8 +30,9 @@ class LQRSettings(Value):
     the states and then the integrals. By default the poorly damped modes are weighted."""
     input_weights: NonNegative | tuple[NonNegative, ...] | None = None
     """The diagonal of R. By default it is one over the square of each limit."""
-    damping: Fraction = 0.2
-    """The damping ratio at which the default weights aim."""
+    damping: Aim = 0.2
+    """The rate of decay at which the default weights aim, over the mode's frequency (rad/s). While
+    small it is the damping ratio; more gives a higher gain."""
     mode_hz: Positive | None = None
     """The mode that the default weights serve first; by default the worst within reach."""
     track: tuple[str, ...] = ()
@@ -70,8 +71,8 @@ class LQGSettings(LQRSettings):
 
     signals: tuple[str, ...] | None = None
     """The outputs that are measured; by default all."""
-    estimator_damping: Fraction = 0.3
-    """The damping ratio at which the filter's default noise levels aim its poles."""
+    estimator_damping: Aim = 0.3
+    """The same for the poles of the filter, through its default noise levels."""
     recovery: NonNegative = 0.5
     """Process noise at the inputs, relative to that in the modes. More brings the loop nearer to
     that of the LQR."""

@@ -1,0 +1,125 @@
+"""Running a comparison."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from os import PathLike
+from typing import get_args
+
+from ...optimizers import ProblemError
+from ...optimizers.executors import one_blas_thread
+from ...plant.errors import DampkitError, InputError, NumericalError, suggest
+from ...plant.modelling.model import Controller
+from ...plant.simulation.sampled import SampledController
+from ..study_file import Study, load_study
+from .arena import Arena
+from .bench import fit
+from .entry import Part, enter
+from .families import Classical, Family, Optimal
+from .result import Comparison
+from .search import refine
+from .settings import CLASSICAL, Contender, Method
+
+
+def compare(
+    study: Study | str | PathLike[str],
+    *,
+    only: Sequence[str] | None = None,
+    own: Mapping[str, Part | Sequence[Part]] | None = None,
+    retune: bool = False,
+    progress: Callable[[str, float | None], None] | None = None,
+) -> Comparison:
+    """Compare controllers on one plant, with the same limits, disturbances and tuning effort.
+
+    The study's `comparison` says what they share. `only` picks contenders or methods by name.
+    `own` enters controllers of yours as they stand, each under a name: members of a case, or
+    `SampledController`s. With `retune`, PI and lead-lag settings that the study gives are found
+    afresh. A run that loses synchronism is a result, not an error.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    say = progress or (lambda stage, fraction: None)
+    with one_blas_thread():
+        say("Preparing the plant", None)
+        arena = Arena.of(study)
+        contenders = _chosen(arena, only, retune)
+        given = {c.name: c.controllers for c in contenders if c.controllers or c.kind == "none"}
+        methods = {c.name: c.kind for c in contenders}
+        parts: dict[str, Sequence[Part]] = {**given, **_own(own or {}, methods)}
+        if not contenders and not parts:
+            raise InputError("There is nothing to compare. Name at least one contender.")
+        for name, each in parts.items():
+            with _naming(name):
+                fit(each, arena.settings.actuators, arena.limits)
+        # One that was asked for by name must work. Of the usual seven, the rest can go on.
+        required = only is not None or bool(arena.settings.contenders)
+        families, skipped = dict[str, Family](), {}
+        for contender in (c for c in contenders if c.name not in given):
+            say(f"Designing {contender.name}", None)
+            try:
+                with _naming(contender.name):
+                    families[contender.name] = _family(arena, contender)
+            except DampkitError as error:
+                if required:
+                    raise
+                skipped[contender.name] = str(error)
+        entries = {}
+        for name in (name for name in {**methods, **parts} if name not in skipped):
+            with _naming(name):
+                found = None
+                if name in families:
+                    found = refine(arena, families[name], partial(say, f"Tuning {name}"))
+                    parts[name] = found.controllers
+                say(f"Simulating {name}", None)
+                tuned = found if found and found.values else None
+                entries[name] = enter(arena, name, methods.get(name, "own"), parts[name], tuned)
+    return Comparison(arena, entries, skipped)
+
+
+def _family(arena: Arena, contender: Contender) -> Family:
+    if contender.kind in CLASSICAL:
+        return Classical(arena, contender.kind)
+    return Optimal(arena, contender)
+
+
+def _chosen(arena: Arena, only: Sequence[str] | None, retune: bool) -> list[Contender]:
+    usual = {name: Contender(name=name) for name in get_args(Method)}
+    listed = {c.name: c for c in arena.settings.contenders} or dict(usual)
+    # Controllers without a gain only mark the ports.
+    if any(getattr(controller, "K", 1) for controller in arena.displaced):
+        listed.setdefault("study", Contender(name="study", controllers=arena.displaced))
+    known = usual | listed
+    names = list(
+        listed if only is None else dict.fromkeys([only] if isinstance(only, str) else only)
+    )
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no contender '{name}'. {suggest(name, known)}")
+    chosen = [known[name] for name in names]
+    return [c.with_(controllers=()) if retune and c.kind in CLASSICAL else c for c in chosen]
+
+
+def _own(
+    own: Mapping[str, Part | Sequence[Part]], taken: Mapping[str, str]
+) -> dict[str, Sequence[Part]]:
+    found: dict[str, Sequence[Part]] = {}
+    for name, given in own.items():
+        parts = list(given) if isinstance(given, list | tuple) else [given]
+        if not parts or not all(isinstance(p, Controller | SampledController) for p in parts):
+            raise InputError(
+                f"'{name}' must be a controller, a SampledController or a list of them."
+            )
+        Contender(name=name, method="none")
+        if name.lower() in map(str.lower, (*taken, *found)):
+            raise InputError(f"There is already a contender called {name}. Give another name.")
+        found[name] = parts  # type: ignore[assignment]
+    return found
+
+
+@contextlib.contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except DampkitError as error:
+        raise type(error)(f"Contender {name}: {error}") from None
+    except ProblemError as error:
+        raise NumericalError(f"Contender {name}: {error}") from None
