@@ -1,5 +1,15 @@
 """Placement, classical and optimal design, tuning, margins and validation."""
 
+from .classical import (
+    RootLocus,
+    design_pi,
+    heffron_phillips,
+    phase_compensation,
+    residue_compensation,
+    root_locus,
+    sweep,
+    torque_split,
+)
 from .indices import (
     hankel_values,
     loop_indices,
@@ -14,13 +24,13 @@ from .optimal import (
     LQGSettings,
     LQRSettings,
     MPCSettings,
+    closed_loop_eigenvalues,
     design_optimal,
     lqg,
     lqr,
     mpc,
     reduce_model,
 )
-from .placement.damper import fit_damper
 from .placement.screening import Screening, screen
 from .residues import residues
 from .tuning import Robustness, Tuned, TuningSettings, pareto_front, robustness, tune
@@ -34,14 +44,17 @@ __all__ = [
     "MPCSettings",
     "Margins",
     "Robustness",
+    "RootLocus",
     "Screening",
     "Tuned",
     "TuningSettings",
     "Validation",
     "ValidationSettings",
+    "closed_loop_eigenvalues",
     "design_optimal",
-    "fit_damper",
+    "design_pi",
     "hankel_values",
+    "heffron_phillips",
     "loop_indices",
     "lqg",
     "lqr",
@@ -49,12 +62,17 @@ __all__ = [
     "mpc",
     "open_loops",
     "pareto_front",
+    "phase_compensation",
     "reduce_model",
     "relative_gain_array",
+    "residue_compensation",
     "residues",
     "right_half_plane_zeros",
     "robustness",
+    "root_locus",
     "screen",
+    "sweep",
+    "torque_split",
     "tune",
     "validate",
     "wang_index",

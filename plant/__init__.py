@@ -2,6 +2,7 @@
 
 from . import models
 from .case import Case, Scenario
+from .checking import Checked, check_case
 from .errors import DampkitError, InputError, NumericalError
 from .formats import builtin_cases, load_case
 from .grid import Branch, Bus, Generator, Load, Shunt
@@ -57,6 +58,7 @@ __all__ = [
     "Builder",
     "Bus",
     "Case",
+    "Checked",
     "Controller",
     "DampkitError",
     "Device",
@@ -98,6 +100,7 @@ __all__ = [
     "Trajectory",
     "VoltageDropRate",
     "builtin_cases",
+    "check_case",
     "find_modes",
     "linearise",
     "load_case",

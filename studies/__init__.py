@@ -7,8 +7,11 @@ if TYPE_CHECKING:
     from .analysis.flow import flow_result
     from .analysis.modes import modes_result
     from .analysis.simulation import simulation_result
+    from .comparison.result import Comparison
+    from .comparison.workflow import compare
     from .damping_study import StudyResult, run_study
     from .design_file import Design, load_design
+    from .designing import DesignResult, design_controller
     from .exporting import export_case
     from .placing import Placement, place
     from .published import Reproduction, reproduce
@@ -19,7 +22,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Assessment",
+    "Comparison",
     "Design",
+    "DesignResult",
     "Placement",
     "Reproduction",
     "Result",
@@ -28,6 +33,8 @@ __all__ = [
     "TuningResult",
     "assess",
     "builtin_studies",
+    "compare",
+    "design_controller",
     "export_case",
     "flow_result",
     "load_design",
@@ -45,8 +52,11 @@ _MODULES = {
     "analysis.flow": ("flow_result",),
     "analysis.modes": ("modes_result",),
     "analysis.simulation": ("simulation_result",),
+    "comparison.result": ("Comparison",),
+    "comparison.workflow": ("compare",),
     "damping_study": ("run_study", "StudyResult"),
     "design_file": ("Design", "load_design"),
+    "designing": ("design_controller", "DesignResult"),
     "exporting": ("export_case",),
     "placing": ("place", "Placement"),
     "published": ("reproduce", "Reproduction"),

@@ -130,8 +130,9 @@ def _read_result(path: Path, text: str) -> dict[str, Any]:
     try:
         data = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON ({error}). Is it cut off?") from None
-    if not isinstance(data, dict) or data.get("format", 1) != 1:
+        remedy = "Correct it there." if text.rstrip().endswith("}") else "Is it cut off?"
+        raise InputError(f"{path} is not valid JSON ({error}). {remedy}") from None
+    if not isinstance(data, dict) or str(data.get("format", 1)) not in ("1", "1.0"):
         raise InputError(f"{path} is not a result of format 1. A newer dampkit may read it.")
     return {key: data[key] for key in ("controllers", "devices", "values") if key in data}
 

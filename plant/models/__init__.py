@@ -35,6 +35,7 @@ from .psse import (
     STAB1,
     TGOV1,
 )
+from .psse.governors import SecondShaft
 from .stabilisers import SpeedStabiliser
 
 __all__ = [
@@ -73,6 +74,7 @@ __all__ = [
     "InfiniteBus",
     "NegativeLoad",
     "OneAxis",
+    "SecondShaft",
     "SixthOrder",
     "SpeedStabiliser",
     "StaticExciter",
