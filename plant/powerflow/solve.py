@@ -13,6 +13,8 @@ from .set_points import reach, refuse_fixed_flows, refuse_singular
 from .solution import PowerFlow
 
 
+# A wild start overflows, which the search notices and recovers from.
+@np.errstate(all="ignore")
 def solve_power_flow(case: Case) -> PowerFlow:
     """The steady state of a case with its devices, to rounding error.
 
