@@ -17,6 +17,7 @@ from .indices import (
     right_half_plane_zeros,
     wang_index,
 )
+from .linear_response import linear_response
 from .loops import Loops, open_loops
 from .margins import Margins, margins
 from .optimal import (
@@ -31,6 +32,7 @@ from .optimal import (
     mpc,
     reduce_model,
 )
+from .performance import itae, settling_time
 from .placement.screening import Screening, screen
 from .residues import residues
 from .tuning import Robustness, Tuned, TuningSettings, pareto_front, robustness, tune
@@ -55,6 +57,8 @@ __all__ = [
     "design_pi",
     "hankel_values",
     "heffron_phillips",
+    "itae",
+    "linear_response",
     "loop_indices",
     "lqg",
     "lqr",
@@ -71,6 +75,7 @@ __all__ = [
     "robustness",
     "root_locus",
     "screen",
+    "settling_time",
     "sweep",
     "torque_split",
     "tune",

@@ -39,7 +39,7 @@ from .models.facts import (
 )
 from .models.facts.sizing import sized_device
 from .models.meters import PowerRate, SynthesisedSpeed, VoltageDropRate
-from .modes import Mode, Spectrum, find_modes
+from .modes import Mode, Spectrum, damping_ratios, find_modes
 from .powerflow import PowerFlow, solve_power_flow
 from .simulation.events import Disturbance, Fault, GeneratorTrip, LineTrip, LoadStep, Step
 from .simulation.sampled import SampledController
@@ -101,6 +101,7 @@ __all__ = [
     "VoltageDropRate",
     "builtin_cases",
     "check_case",
+    "damping_ratios",
     "find_modes",
     "linearise",
     "load_case",

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,6 +17,8 @@ VERDICTS: tuple[Verdict, ...] = ("matches", "differs-explained", "fails")
 Scalar = float | complex | bool | str
 Quantity = Scalar | tuple[Scalar, ...]
 """A real or complex number, a finding (a bool or a name), or a tuple of them."""
+Results = Iterator[tuple[str, Any]]
+"""What the parts of a script yield: a checkpoint's quantity, and its computed value."""
 
 UNPUBLISHED = "The source gives no figure for this."
 
@@ -24,19 +27,22 @@ UNPUBLISHED = "The source gives no figure for this."
 class Tolerance:
     """How far a number may lie from the expected one: `absolute` plus `percent` of its size.
 
-    The real and imaginary parts are judged apart. With `degrees`, the magnitude is judged instead,
-    and the angle must agree to that many degrees. Findings must be equal.
+    The real and imaginary parts are judged apart; `imaginary` replaces `absolute` for the second.
+    With `degrees`, the magnitude is judged instead, and the angle must agree to that many degrees.
+    Findings must be equal.
     """
 
     absolute: float = 0.0
     percent: float = 0.0
     degrees: float | None = None
+    imaginary: float | None = None
 
     def admits(self, computed: Scalar, expected: Scalar) -> bool:
         if isinstance(computed, str | bool) or isinstance(expected, str | bool):
             return type(computed) is type(expected) and computed == expected
         if self.degrees is None:
-            return self._near(computed.real, expected.real) and self._near(
+            second = self if self.imaginary is None else replace(self, absolute=self.imaginary)
+            return self._near(computed.real, expected.real) and second._near(
                 computed.imag, expected.imag
             )
         turn = math.degrees(cmath.phase(computed * expected.conjugate()))
@@ -49,7 +55,8 @@ class Tolerance:
         parts = [f"{self.absolute:g}"] if self.absolute else []
         parts += [f"{self.percent:g} %"] if self.percent else []
         angle = "" if self.degrees is None else f" and {self.degrees:g}°"
-        return (" + ".join(parts) or "exact") + angle
+        second = "" if self.imaginary in (None, self.absolute) else f" and j{self.imaginary:g}"
+        return (" + ".join(parts) or "exact") + angle + second
 
 
 Within = float | Tolerance | tuple[float | Tolerance, ...]
@@ -91,6 +98,50 @@ def unpublished(
         )
         for key, value in values.items()
     )
+
+
+def printed(
+    quantity: str,
+    published: str | None,
+    recomputed: str | None = None,
+    reason: str = "",
+    tolerance: Within | None = None,
+) -> Checkpoint:
+    """A checkpoint from figures as they were printed, such as "-0.0041+5.855j -0.1348".
+
+    Each holds to one unit of its last digit, unless the published ones are given a `tolerance`.
+    """
+    first, within = _figures(published)
+    second, own = _figures(recomputed)
+    return Checkpoint(
+        quantity, first, second, within if tolerance is None else tolerance, own, reason
+    )
+
+
+def to_last_digit(template: str, recomputed: Mapping[Any, str]) -> tuple[Checkpoint, ...]:
+    """Like `unpublished`, from figures as `printed` takes them."""
+    return tuple(
+        printed(point.quantity, None, str(point.recomputed))
+        for point in unpublished(template, recomputed)
+    )
+
+
+def _figures(text: str | None) -> tuple[Quantity | None, Within]:
+    if text is None:
+        return None, 0.0
+    values, tolerances = [], []
+    for word in text.split():
+        units = [10.0 ** -len(decimals) for decimals in re.findall(r"\d+\.?(\d*)", word)]
+        values.append(complex(word) if word.endswith("j") else float(word))
+        tolerances.append(Tolerance(units[0], imaginary=units[-1]))
+    within = tolerances[0] if len(set(tolerances)) == 1 else tuple(tolerances)
+    return (values[0] if len(values) == 1 else tuple(values)), within
+
+
+def roots(eigenvalues: Any) -> Any:
+    """One eigenvalue of each pair, and the real ones, from right to left."""
+    eigenvalues = np.asarray(eigenvalues, dtype=complex)
+    return np.sort(eigenvalues[eigenvalues.imag >= 0])[::-1]
 
 
 def polar(magnitude: float, degrees: float) -> complex:

@@ -6,10 +6,8 @@ set to x'd, and D = 1. M2 makes machine 1 two-axis too, and M3 also restores the
 
 from typing import NamedTuple
 
-from ....plant.case import Case
-from ....plant.formats import load_case
-from ....plant.models.controllers import LeadLag
-from ....plant.models.machines import TwoAxis
+from ....plant import Case, LeadLag, load_case
+from ....plant.models import TwoAxis
 from ....plant.values import Value
 
 SVC_BUSES = ("5", "6", "8")

@@ -1,19 +1,15 @@
 """Ranking loops by residue, and again by brute force: closing each one and linearising afresh."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ....design.placement.screening import screen
-from ....design.residues import residues
-from ....plant.case import Case
-from ....plant.linear import LinearModel
-from ....plant.models.controllers import LeadLag
-from ....plant.modes import Mode, find_modes
+from ....design import residues, screen
+from ....plant import Case, LeadLag, LinearModel, Mode, find_modes
+from ..checks import Results
 from .data import MODES_HZ, PAIRS, PROBES, SVC_BUSES, TCSC_LINES, Data, Pair
 
-Results = Iterator[tuple[str, Any]]
 ByPair = Mapping[Pair, Any]
 """For each pair, a complex number for mode L and one for mode H."""
 

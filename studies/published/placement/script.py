@@ -7,21 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ....design.ringdown import ring_down
-from ....plant.case import Case
-from ....plant.linear import LinearModel
-from ....plant.models.controllers import LeadLag
-from ....plant.models.machines import Classical
-from ....plant.modes import damping_ratios, find_modes
-from ....plant.powerflow import solve_power_flow
-from ....plant.simulation.events import Fault
-from ....plant.simulation.simulator import simulate
+from ....plant import (
+    Case,
+    Fault,
+    LeadLag,
+    LinearModel,
+    damping_ratios,
+    find_modes,
+    simulate,
+    solve_power_flow,
+)
+from ....plant.models import Classical
 from ...figures import canvas, traces
-from ..checks import Findings
+from ..checks import Findings, Results
 from .checkpoints import TABLE_1, TABLE_2
 from .data import MODES_HZ, SVC_BUSES, TCSC_LINES, Data
 from .rankings import (
     Ranked,
-    Results,
     against_brute_force,
     large_grid_ranking,
     reference_residues,

@@ -1,19 +1,13 @@
 """The same line and SSSC as a case of the network engine, set against the phasor level."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from ....plant.case import Case
-from ....plant.grid import Branch, Bus, Generator
-from ....plant.models.facts import SSSC
-from ....plant.models.machines import InfiniteBus
-from ....plant.powerflow import solve_power_flow
-from ....plant.simulation.events import Step
-from ....plant.simulation.simulator import simulate
+from ....plant import SSSC, Branch, Bus, Case, Generator, Step, simulate, solve_power_flow
+from ....plant.models import InfiniteBus
 from ....plant.switching import Change, LinkControl, simulate_converters
+from ..checks import Results
 from .data import BASE_KV, BASE_MVA, BASE_OHM, Data
 
 
@@ -47,7 +41,7 @@ def as_case(data: Data, m: float) -> Case:
     )
 
 
-def against_the_engine(data: Data) -> Iterator[tuple[str, Any]]:
+def against_the_engine(data: Data) -> Results:
     """The gaps in the power delivered, as MW + j Mvar."""
     for m, control in ((0.5, LinkControl(m=0.5)), (-0.5, LinkControl(m=0.5, mode="inductive"))):
         result = simulate_converters(data.system(data.tie.with_(control=control)), 2.0, "phasor")

@@ -1,7 +1,6 @@
 """Each function below yields (quantity, computed value)."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,12 +19,10 @@ from ....plant.switching import (
     pwm_harmonics,
     simulate_converters,
 )
-from ..checks import Findings
+from ..checks import Findings, Results
 from .checkpoints import INDICES
 from .data import BASE_OHM, Data
 from .network import against_the_engine
-
-Results = Iterator[tuple[str, Any]]
 
 
 def run(data: Data) -> Findings:

@@ -12,6 +12,7 @@ from dampkit.studies.published.checks import (
     Tolerance,
     judge,
     polar,
+    printed,
     unpublished,
 )
 
@@ -77,3 +78,16 @@ def test_json_has_no_complex_or_undefined_number():
 def test_a_mistyped_study_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'placement'"):
         reproduce("placment")
+
+
+def test_printed_figures_hold_to_their_last_digit():
+    point = printed("roots", "-0.0041+5.855j -100", "-0.0037+5.8273j -99.99", "A slip.")
+
+    def verdict(*computed):
+        return judge("study", [point], {"roots": computed})[0].verdict
+
+    assert verdict(-0.00419 + 5.8559j, -99.1) == "matches"
+    assert verdict(-0.00379 + 5.82739j, -99.999) == "differs-explained"
+    assert verdict(-0.00421 + 5.855j, -100) == "fails"
+    assert verdict(-0.0041 + 5.8561j, -100) == "fails"
+    assert verdict(-0.0037 + 5.8273j, -99.97) == "fails"
