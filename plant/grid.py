@@ -39,7 +39,7 @@ class Branch(Value):
     r: float = 0.0
     x: float
     b: float = 0.0
-    tap: Positive = 1.0
+    tap: float = Field(default=1.0, ge=0.01, le=100)
     shift_deg: float = 0.0
     g_from: float = 0.0
     b_from: float = 0.0

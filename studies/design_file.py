@@ -148,7 +148,7 @@ def _units(controller: Any) -> dict[str, str]:
 
 
 def _is_worth_showing(value: object, default: object) -> bool:
-    return type(value) is float and not value == default == 0
+    return value is True or (type(value) in (float, bool) and not value == default == 0)
 
 
 def _matrix_law_table(title: str, members: list[tuple[str, Any]]) -> Table:

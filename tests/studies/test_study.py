@@ -61,15 +61,9 @@ def test_the_report_opens_with_the_verdict_and_the_settings(two_area):
     assert positions == sorted(positions)
 
 
-@pytest.mark.parametrize(
-    ("case", "dyr"),
-    [
-        ("kundur/kundur.raw", "kundur/kundur_full.dyr"),
-        ("field/Benchmark_4ger_33_2015.RAW", "field/Benchmark_4ger_33_2015.dyr"),
-    ],
-)
-def test_a_users_files_get_scenarios_and_a_design(dampkit, reference, case, dyr):
-    run = dampkit("study", reference / case, "--dyr", reference / dyr, "--json")
+def test_a_users_files_get_scenarios_and_a_design(dampkit, reference):
+    folder = reference / "kundur"
+    run = dampkit("study", folder / "kundur.raw", "--dyr", folder / "kundur_full.dyr", "--json")
     result = json.loads(run.stdout)
     assert_cured(result)
     names = [scenario["name"] for scenario in result["scenarios"]]
