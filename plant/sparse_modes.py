@@ -47,17 +47,16 @@ class Resolvent:
     """Solves (A - shift) x = b and its transpose on the sparse form, without forming A."""
 
     def __init__(self, model: LinearModel) -> None:
-        self.size, total = model.nstates, model.jacobian.shape[0]
+        jacobian = _between_states(model)
+        self.size, total = model.nstates, jacobian.shape[0]
         self._name = model.system.case.name
         mass = sparse.diags_array((np.arange(total) < self.size).astype(float))
         # One fill-reducing order serves every shift.
-        pattern = abs(model.jacobian) + abs(model.jacobian.T)
+        pattern = abs(jacobian) + abs(jacobian.T)
         dominant = pattern + sparse.diags_array(pattern.sum(axis=1) + 1)
         position = splu(dominant.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).perm_c
         order = np.argsort(position)
-        self._jacobian, self._mass = (
-            m.tocsr()[order][:, order].tocsc() for m in (model.jacobian, mass)
-        )
+        self._jacobian, self._mass = (m.tocsr()[order][:, order].tocsc() for m in (jacobian, mass))
         self._states = position[: self.size]
 
     def at(self, shift: complex) -> Callable[..., Complexes]:
@@ -77,6 +76,18 @@ class Resolvent:
             return factors.solve(full, transpose)[self._states]
 
         return solve
+
+
+def _between_states(model: LinearModel) -> Any:
+    """The Jacobian without the quantities that lie on no path from a state to a state.
+
+    The probes and meters of a survey of all sites are such, and outnumber the rest.
+    """
+    n, links = model.nstates, abs(model.jacobian)
+    ring = sparse.csr_array((np.ones(n), (np.arange(n), np.roll(np.arange(n), 1))), links.shape)
+    labels = connected_components(links + ring, connection="strong")[1]
+    kept = np.flatnonzero(labels == labels[0])
+    return model.jacobian[kept][:, kept]
 
 
 class _Tile(NamedTuple):

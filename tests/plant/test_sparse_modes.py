@@ -11,8 +11,8 @@ from dampkit.plant.models.controllers import LeadLag
 from dampkit.plant.modes import REFERENCE_ZERO, damping_ratios, find_modes
 
 
-def assert_same_as_dense(case):
-    model = LinearModel(case)
+def assert_same_as_dense(case, *ports):
+    model = LinearModel(case, *ports)
     dense, found = find_modes(model, method="dense"), find_modes(model, method="sparse")
     every = dense.eigenvalues
     wanted = every[(damping_ratios(every) <= found.coverage) & (abs(every) > REFERENCE_ZERO)]
@@ -34,6 +34,11 @@ def assert_same_as_dense(case):
 @pytest.mark.parametrize("name", ["smib", "two-area", "wscc9", "nets-nyps"])
 def test_built_in_cases(name):
     assert assert_same_as_dense(load_case(name)).modes
+
+
+def test_probes_and_meters_change_nothing():
+    ports = ["reactance[7-8-1]", "susceptance[8]"], ["power[8-9-1]", "frequency[7]"]
+    assert len(assert_same_as_dense(load_case("two-area"), *ports).modes) == 3
 
 
 def test_npcc_with_its_slow_unstable_real_eigenvalue(reference):
