@@ -84,7 +84,10 @@ class Arena:
         require_unique("Disturbance", (d.name for d in given), "rename one")
         runs = Transient.of(self.case, self.case, names, given).runs
         pairs = [(names[k // max(len(given), 1)], run[1]) for k, run in enumerate(runs)]
-        pairs += [] if given else [(name, self._pulse) for name in names]
+        if not given:
+            until = FAULT_START + self.study.validation.until
+            pairs += [(name, self._pulse) for name in names]
+            pairs = [(name, disturbance.with_(until=until)) for name, disturbance in pairs]
         order = list(dict.fromkeys(disturbance.name for _, disturbance in pairs))
         for name in (*self.settings.tuned_on, *self.settings.limits_during):
             if name not in order:
@@ -143,6 +146,8 @@ class Arena:
             raise InputError("Each tracked signal needs an actuator. Track fewer, or add one.")
         read = [*settings.signals, *settings.track, *settings.cost_weights]
         LinearModel(next(iter(self.flows.values())), settings.actuators, read)
+        # Bad names are reported now, and not after the tuning.
+        _ = self.trials, self.clearing_bus
 
 
 def _ports_of(loops: list[SingleLoop], settings: ComparisonSettings) -> ComparisonSettings:

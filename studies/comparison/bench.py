@@ -104,11 +104,11 @@ class Bench:
         self._arena, self._parts, self._read = arena, parts, read
         self._ready: dict[tuple[str, Ranges], tuple[Simulator, Fitted]] = {}
 
-    def cost(self, trial: Trial, values: Mapping[str, float]) -> float | None:
-        """The ITAE that tuning minimises, under other settings; None if the run is lost."""
+    def retuned(self, trial: Trial, values: Mapping[str, float]) -> Trajectory | None:
+        """The response under other settings; None if it collapses or loses synchronism."""
         simulator, _ = self._simulator(trial.scenario, trial.limits)
         [run] = simulator.batch([values], trial.disturbance.events, trial.disturbance.until, SAMPLE)
-        return None if isinstance(run, NumericalError) else tuning_cost(self._arena, trial, run)
+        return None if isinstance(run, NumericalError) or run.lost_at is not None else run
 
     def run(self, trial: Trial) -> Run:
         disturbance, start = trial.disturbance, trial.start

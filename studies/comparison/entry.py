@@ -39,12 +39,17 @@ class Entry:
     """The least of each scenario; empty if it is Python code, which has no linear model."""
     unstable: tuple[str, ...]
     measures: tuple[str, ...] = field(repr=False)
-    whole_state: bool
-    """Whether it reads states of the model rather than measurements."""
+    states_read: int
+    """How many of those are states of the model rather than measurements."""
     step_s: float | None
     tuning: Found | None = field(repr=False)
     """None if its settings were given."""
     validation: Validation | None = field(repr=False)
+
+    @property
+    def whole_state(self) -> bool:
+        """Whether it reads the model's state, as no real controller can."""
+        return self.states_read > 0
 
     @property
     def order(self) -> int | None:
@@ -120,7 +125,7 @@ def enter(
         damping={scenario: worst_damping(values) for scenario, values in spectra.items()},
         unstable=tuple(scenario for scenario, values in spectra.items() if not is_stable(values)),
         measures=measures,
-        whole_state=bool(states & set(measures)),
+        states_read=len(states & set(measures)),
         step_s=step,
         tuning=tuning,
         validation=validation,

@@ -44,6 +44,9 @@ class Family(Protocol):
 
     def candidate(self, x: Iterable[float]) -> Candidate: ...
 
+    def designed_for(self, scenario: str) -> "Family | None":
+        """The family about a linear design on this scenario's model, if that is another."""
+
 
 class Classical:
     """PI regulators, lead-lag dampers with two stages, or both side by side."""
@@ -89,6 +92,9 @@ class Classical:
         closed = dict(zip(loops.scenarios, loops.closed, strict=True))
         return Candidate(self._controllers(loops.models), closed, self._bench, values)
 
+    def designed_for(self, scenario: str) -> None:
+        """The design is on all scenarios at once."""
+
     @staticmethod
     def _controllers(models: Mapping[str, Any]) -> tuple[Controller, ...]:
         return tuple(models.values())
@@ -119,6 +125,7 @@ class Optimal:
             **options,
         )
         self.design, self._arena, self.evaluations = design, arena, design.evaluations
+        self._contender = contender
         controller, settings = design.controller, design.settings
         whole, self._plants = _plants(arena, named_signals(settings), controller)
         self._synthesis = prepare(whole[design.scenario], settings)
@@ -132,6 +139,11 @@ class Optimal:
         controller = build(self._synthesis, self.design.settings.with_(**values))
         closed = zip(self._plants, closed_loops(self._plants.values(), controller), strict=True)
         return Candidate((controller,), dict(closed), Bench(self._arena, [controller]), {})
+
+    def designed_for(self, scenario: str) -> "Optimal | None":
+        if self._contender.design_scenario or scenario == self.design.scenario:
+            return None
+        return Optimal(self._arena, self._contender.with_(design_scenario=scenario))
 
 
 _TUNED: dict[type, dict[str, tuple[str, ...]]] = {

@@ -70,6 +70,9 @@ def responses(arena: Arena, entries: Mapping[str, Entry], trials: Sequence[Trial
         ax.set_title(plain(f"{name} ({unit_of(name)})"), size="medium")
     for ax in axes[-columns:]:
         ax.set_xlabel("time (s)")
+    settling = (entry.runs[trial.key] for entry in entries.values() for trial in trials)
+    if ends := [2 * run.settling_s for run in settling if run.settling_s and run.settled]:
+        axes[0].set_xlim(0, min(trials[0].start + max(ends), trials[0].disturbance.until))
     if lines:
         names = [name for name in entries if name in lines]
         handles, labels = [lines[name] for name in names], list(map(plain, names))

@@ -131,17 +131,23 @@ class Comparison(Result):
         return " ".join([*said, f"A difference under {100 * LEVEL:g} % counts as level."])
 
     def _duels(self) -> list[str]:
-        """Each MPC against the classical contender that does best against it."""
-        runs, said = self._scores(False), []
-        rivals = [name for name, entry in self.entries.items() if entry.method in CLASSICAL]
-        for name in (n for n, entry in self.entries.items() if entry.method == "mpc" and rivals):
-            records = {rival: record(runs, name, rival) for rival in rivals}
-            rival = min(records, key=lambda each: records[each][0] - records[each][2])
-            better, level, worse = records[rival]
-            said.append(
-                f"Against {rival}, its strongest classical rival, {name} is better in {better}, "
-                f"level in {level} and worse in {worse}."
-            )
+        """Each MPC against the classical and the linear-quadratic rivals that do best against it."""
+        runs, entries, said = self._scores(False), self.entries, []
+        for name in (name for name, entry in entries.items() if entry.method == "mpc"):
+            for methods in (CLASSICAL, ("lqr",) if entries[name].whole_state else ("lqg",)):
+                records = {
+                    n: record(runs, name, n) for n in entries if entries[n].method in methods
+                }
+                if records:
+                    rival = min(records, key=lambda n: records[n][0] - records[n][2])
+                    better, level, worse = records[rival]
+                    role = ", its strongest classical rival" * (
+                        len(records) > 1 and methods == CLASSICAL
+                    )
+                    said.append(
+                        f"Against {rival}{role}, {name} is better in {better}, level in {level} "
+                        f"and worse in {worse}."
+                    )
         return said
 
 

@@ -11,13 +11,16 @@ from ...optimizers import Problem, minimize
 from ...plant.errors import DampkitError, NumericalError
 from ...plant.modelling.model import Controller
 from ...plant.modelling.trace import Floats
-from .arena import Arena
-from .families import Family
+from ...plant.simulation.trajectory import Trajectory
+from .arena import Arena, Trial
+from .bench import tuning_cost
+from .families import Candidate, Family
 
 # The cost of a lost run, far above the ITAE of any that keeps in step.
 _LOST = 100.0
-_CONSTRAINTS = ("decay", "disk", "damping")
+_CONSTRAINTS = ("decay", "disk", "damping", "remaining swing")
 _NEARLY_MET = 1e-6
+_SPARE = 0.9
 
 
 class Found(NamedTuple):
@@ -32,49 +35,89 @@ class Found(NamedTuple):
 
 
 def refine(arena: Arena, family: Family, progress: Callable[[float], None]) -> Found:
-    """Minimise the cost from the linear design on, keeping the margin and the target if it has them."""
-    settings, first = arena.settings, family.candidate(family.start)
-    if not family.variables or not settings.budget:
-        values = {v.name: x for v, x in zip(family.variables, family.start, strict=True)}
-        return Found(first.controllers, values, family.evaluations, 0, ())
-    figures = {name: _figures(loop) for name, loop in first.closed.items()}
-    served = [name for name, each in figures.items() if each.stable] or list(figures)
-    disk = min(settings.min_disk_margin, *(0.99 * figures[name].disk for name in served))
-    disk = disk or settings.min_disk_margin
-    damping = min(arena.study.target, *(figures[name].damping for name in served))
-    trials = [
-        trial
-        for trial in arena.trials
-        if trial.scenario in served and trial.disturbance.name in arena.tuned_on
-    ]
+    """Minimise the cost from the linear design on, keeping the margin and the target if it has them.
 
-    def score(x: Floats) -> tuple[float, ...]:
-        candidate = family.candidate(x)
-        linear = judge(candidate.closed[name] for name in served)
-        growth = linear.growth + settings.decay - NO_GROWTH
-        unmet = 10 * growth, disk - linear.disk, 10 * (damping - linear.damping)
-        if max(unmet) > _NEARLY_MET or not linear.stable:
-            return _LOST * len(trials), *unmet
-        costs = (candidate.bench.cost(trial, candidate.values) for trial in trials)
-        return sum(_LOST if cost is None else cost for cost in costs), *unmet
-
-    def evaluate(population: Floats) -> tuple[Floats, Floats]:
-        scores = np.array([score(x) for x in population])
-        return scores[:, 0], scores[:, 1:]
-
-    found = minimize(
-        Problem(family.variables, evaluate, _CONSTRAINTS, penalised=(DampkitError,)),
+    If that design leaves a swing lingering in one scenario, a design on that scenario's model is
+    tried as the start.
+    """
+    budget, search, spent = arena.settings.budget, _Search(arena, family), family.evaluations
+    if not family.variables or not budget:
+        return search.found(family.start, spent, 0)
+    lingering = search.lingering()
+    worst = max(lingering, key=lingering.__getitem__, default="")
+    if lingering.get(worst) and (other := family.designed_for(worst)):
+        rival, spent = _Search(arena, other), spent + other.evaluations
+        if rival.served == search.served and sum(rival.lingering().values()) < sum(
+            lingering.values()
+        ):
+            search, family = rival, other
+    best = minimize(
+        Problem(family.variables, search.evaluate, _CONSTRAINTS, penalised=(DampkitError,)),
         "pso",
         seed=arena.study.seed,
-        budget=settings.budget,
+        budget=budget,
         starts=[family.start],
-        population=int(np.clip(settings.budget // 20, 6, 30)),
-        progress=lambda step: progress(step.evaluations / settings.budget),
+        population=int(np.clip(budget // 20, 6, 30)),
+        progress=lambda step: progress(step.evaluations / budget),
     )
-    values = {v.name: float(x) for v, x in zip(family.variables, found.x, strict=True)}
-    left_out = tuple(name for name in figures if name not in served)
-    controllers = family.candidate(found.x).controllers
-    return Found(controllers, values, family.evaluations, found.evaluations, left_out)
+    return search.found([float(f"{x:.6g}") for x in best.x], spent, best.evaluations)
+
+
+class _Search:
+    """The cost and the constraints of one family, in the scenarios that its start can serve."""
+
+    def __init__(self, arena: Arena, family: Family) -> None:
+        self._arena, self._family, self._first = arena, family, family.candidate(family.start)
+        figures = {name: _figures(loop) for name, loop in self._first.closed.items()}
+        self.served = [name for name, each in figures.items() if each.stable] or list(figures)
+        wanted = arena.settings.min_disk_margin
+        self._disk = min(wanted, *(0.99 * figures[name].disk for name in self.served)) or wanted
+        self._damping = min(arena.study.target, *(figures[name].damping for name in self.served))
+        tuned_on = (trial for trial in arena.trials if trial.disturbance.name in arena.tuned_on)
+        self._trials = [trial for trial in tuned_on if trial.scenario in self.served]
+
+    def evaluate(self, population: Floats) -> tuple[Floats, Floats]:
+        scores = np.array([self._score(self._family.candidate(x)) for x in population])
+        return scores[:, 0], scores[:, 1:]
+
+    def lingering(self) -> dict[str, float]:
+        """The start's excess of remaining swing, by scenario."""
+        excess = dict.fromkeys(self.served, 0.0)
+        for trial, run in self._runs(self._first):
+            excess[trial.scenario] += self._excess(trial, run)
+        return excess
+
+    def found(self, x: list[float], linear: int, simulated: int) -> Found:
+        values = {v.name: value for v, value in zip(self._family.variables, x, strict=True)}
+        left_out = tuple(name for name in self._first.closed if name not in self.served)
+        return Found(self._family.candidate(x).controllers, values, linear, simulated, left_out)
+
+    def _score(self, candidate: Candidate) -> tuple[float, ...]:
+        linear, count = judge(candidate.closed[name] for name in self.served), len(self._trials)
+        growth = linear.growth + self._arena.settings.decay - NO_GROWTH
+        unmet = 10 * growth, self._disk - linear.disk, 10 * (self._damping - linear.damping)
+        if max(unmet) > _NEARLY_MET or not linear.stable:
+            return _LOST * count, *unmet, 2.0 * count
+        runs = self._runs(candidate)
+        costs = (tuning_cost(self._arena, *each) for each in runs)
+        total = sum(_LOST if cost is None else cost for cost in costs)
+        return total, *unmet, sum(self._excess(*each) for each in runs)
+
+    def _runs(self, candidate: Candidate) -> list[tuple[Trial, Trajectory | None]]:
+        return [(trial, candidate.bench.retuned(trial, candidate.values)) for trial in self._trials]
+
+    def _excess(self, trial: Trial, run: Trajectory | None) -> float:
+        """By how much the swing that remains exceeds what validation allows in a run this long.
+
+        A sum of ITAEs alone would give up one slow scenario for the others.
+        """
+        if run is None:
+            return 1.0
+        required, speeds = self._arena.study.validation, abs(run.relative_speeds).max(axis=1)
+        watched = trial.disturbance.until - trial.start
+        allowed = _SPARE * required.decay ** min(watched / required.until, 1.0)
+        remaining = speeds[run.t >= trial.start + 0.75 * watched].max() / max(speeds.max(), 1e-9)
+        return max(float(remaining) - allowed, 0.0) * self._arena.settings.validated
 
 
 def _figures(loop: ClosedLoop) -> Figures:

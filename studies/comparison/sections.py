@@ -69,8 +69,8 @@ def _needs(entries: Entries) -> Table:
     rows = [
         (
             name,
-            f"all {len(set(e.measures))} states"
-            if e.whole_state and len(e.measures) > 4
+            f"{e.states_read} states of the model"
+            if e.whole_state
             else listing(e.measures, 4) or "-",
             e.order,
             None if e.step_s is None else f"{1e6 * e.step_s:.0f}",
