@@ -162,7 +162,8 @@ class DampingLoop:
                 blank, wanted, 1j * mode.eigenvalue.imag, stages, None
             ):
                 found.append(self._slid(rule, plants, _rounded(damper), aim, *shape))
-            if any(trial.score[1:] == (True, aim) for trial in found):
+            reached = (trial for trial in found if trial.score[1:] == (True, aim))
+            if any(trial.sound or not trial.score.meets_target for trial in reached):
                 break
         found.sort(key=lambda trial: trial.merit, reverse=True)
         if not found[0].score.meets_target:

@@ -21,7 +21,7 @@ from ...design.loops import open_loops
 from ...design.placement.targets import choose_targets
 from ...design.validation import Validation
 from ...plant.case import Case
-from ...plant.errors import NumericalError
+from ...plant.errors import DampkitError, NumericalError
 from ...plant.linear import LinearModel
 from ...plant.modelling.trace import Floats
 from ...plant.modes import Mode
@@ -107,7 +107,7 @@ def insight(
         try:
             torques = split_of(Swing(model, mode.shape, mode.eigenvalue.imag))
             constants = heffron_phillips(case, inputs, machine)
-        except NumericalError as error:
+        except DampkitError as error:
             warnings.append(f"The K constants are left out. {error}")
 
     loops = open_loops(case, [proposal.name], ["base"], reduce_above=REDUCE_ABOVE)

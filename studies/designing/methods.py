@@ -15,8 +15,12 @@ from .wiring import Wiring
 
 T = TypeVar("T")
 
-# What is added to the mode's damping, in turn, while a design that meets the target fails a fault.
-_STRENGTHENING = (0.0, 0.03, 0.08)
+# While a design meets the target but fails a fault, the washout (s) is shortened, so that the
+# output recovers sooner from a large swing, and these are added in turn to the mode's damping.
+_SHORT_WASHOUT = 3.0
+_STRENGTHENING = (0.0, 0.015, 0.03, 0.08)
+_LEAST_MARGIN = 0.25
+_OPTIMAL_HEADROOM = (0.05, 0.15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +36,9 @@ class Request:
     seed: int
     options: dict[str, Any]
 
-    def named_signals(self, wanted: str) -> list[str]:
-        return self.wiring.signals(wanted, self.mode_hz, self.target)
+    def named_signals(self, *kinds: str) -> list[str]:
+        """The full names of the signals of these kinds at the site."""
+        return [y for kind in kinds for y in self.wiring.signals(kind, self.mode_hz, self.target)]
 
     def single_loops(self) -> list[tuple[str, str]]:
         """Each input and signal that a method of one loop may choose."""
@@ -42,8 +47,10 @@ class Request:
                 f"The method {self.method} closes one loop, so name one signal and one input. "
                 "Add another loop in a second run with --controllers, or use lqg or mpc."
             )
-        kind = self.signals[0] if self.signals else self.wiring.usual_signal(self.method == "pi")
-        return [(u, y) for u in self.wiring.inputs(self.inputs) for y in self.named_signals(kind)]
+        signals = self.named_signals(
+            *self.signals or self.wiring.usual_signals(self.method == "pi")
+        )
+        return [(u, y) for u in self.wiring.inputs(self.inputs) for y in signals]
 
     def damping_loops(self, case: Case, pairs: Sequence[tuple[str, str]]) -> list[DampingLoop]:
         """Those of the loops that can move the mode, the strongest first."""
@@ -75,9 +82,10 @@ def lead_lag(request: Request) -> Iterator[Proposal]:
     case = wiring.case.without_stabilisers([wiring.site.name]) if replaces else wiring.case
     rule: Any = request.method
 
-    def tried(loop: DampingLoop, extra: float = 0.0) -> tuple[DampingLoop, list[Trial]]:
-        blank = wiring.blank(loop.actuator, loop.signal).with_(**options)
-        return loop, loop.trials(blank, rule, extra, stages)
+    def tried(loop: DampingLoop, extra: float | None = None) -> tuple[DampingLoop, list[Trial]]:
+        settings = options if extra is None else {"Tw": _SHORT_WASHOUT} | options
+        blank = wiring.blank(loop.actuator, loop.signal).with_(**settings)
+        return loop, loop.trials(blank, rule, extra or 0.0, stages)
 
     attempts = []
     for attempt in _feasible([partial(tried, loop) for loop in request.damping_loops(case, pairs)]):
@@ -85,14 +93,18 @@ def lead_lag(request: Request) -> Iterator[Proposal]:
         if attempt[1][0].sound:
             break
     loop, trials = max(attempts, key=lambda attempt: attempt[1][0].merit)
-    for extra in _STRENGTHENING:
-        previous, trials = trials[0], tried(loop, extra)[1] if extra else trials
-        best = trials[0]
-        if extra and (not best.score.meets_target or best.controller == previous.controller):
-            return
-        notes = _choice(pairs, loop.actuator, loop.signal)
-        if extra:
-            notes.append(f"The aim is {100 * extra:g} points higher, as less failed validation.")
+    least_margin, offered = min(trials[0].disk_margin, _LEAST_MARGIN), []
+    for extra in (None, *_STRENGTHENING):
+        trials = trials if extra is None else tried(loop, extra)[1]
+        best, notes = trials[0], _choice(pairs, loop.actuator, loop.signal)
+        if extra is not None:
+            fit = best.score.meets_target and best.disk_margin >= least_margin
+            if not fit or best.controller in offered:
+                continue
+            higher = f" and aims {100 * extra:g} points higher" * bool(extra)
+            washout = f"has a washout of {best.controller.Tw:g} s"
+            notes.append(f"The first design failed validation; this one {washout}{higher}.")
+        offered.append(best.controller)
         after, name = case.with_added(best.controller), best.controller.label
         if replaces:
             name = f"stabiliser[{wiring.site.name}]"
@@ -116,7 +128,7 @@ def regulator(request: Request) -> Iterator[Proposal]:
         )
     options = {"scenarios": wiring.scenarios, "target": request.target, **request.options}
     found = _feasible([partial(design_pi, wiring.case, *pair, **options) for pair in pairs])
-    best = max(found, key=lambda pi: (pi.stable, -len(pi.warnings), -abs(pi.controller.Ki)))
+    best = max(found, key=_preference)
     lower, upper = wiring.limits(best.controller.actuator)
     controller = best.controller.with_(lower=lower, upper=upper)
     notes = [
@@ -136,10 +148,11 @@ def optimal(request: Request) -> Iterator[Proposal]:
     actuators = wiring.inputs(request.inputs)
     if not request.inputs:
         actuators = [name for name in actuators if wiring.own_range(name)] or actuators
-    kinds = list(request.signals) or [wiring.usual_signal(False)] * (method == "lqg")
+    choices = [(kind,) for kind in request.signals]
+    choices = choices or [wiring.usual_signals(False)] * (method == "lqg")
     signals, notes = [], []
-    for kind in kinds:
-        pairs = [(actuators[0], name) for name in request.named_signals(kind)]
+    for kinds in choices:
+        pairs = [(actuators[0], name) for name in request.named_signals(*kinds)]
         best = request.damping_loops(wiring.case, pairs)[0].signal if pairs[1:] else pairs[0][1]
         signals.append(best)
         notes += _choice(pairs, actuators[0], best) * (method != "lqr")
@@ -153,15 +166,23 @@ def optimal(request: Request) -> Iterator[Proposal]:
     options = request.options | {"name": next(name for name in names if name not in taken)}
     options |= {"mode_hz": request.mode_hz} if request.mode_hz else {}
     options |= {"target": request.target, "seed": request.seed, "limits": limits}
-    found = design_optimal(wiring.case, method, actuators, signals, wiring.scenarios, **options)
-    summary = (
-        f"It was designed on scenario {found.scenario}, with weights chosen in "
-        f"{found.evaluations} evaluations of all scenarios."
-    )
-    warnings = [*found.warnings, *_alongside(wiring)]
+    warnings = _alongside(wiring)
     if method == "lqr" and request.signals:
         warnings.append(f"An LQR does not use {listing(signals)}; the method lqg does.")
-    yield Proposal(found.case, found.controller.label, found.scenario, [summary, *notes], warnings)
+    for headroom in _OPTIMAL_HEADROOM:
+        options["enough"] = min(request.target + headroom, (1 + request.target) / 2)
+        found = design_optimal(wiring.case, method, actuators, signals, wiring.scenarios, **options)
+        summary = (
+            f"Designed in scenario {found.scenario}, with weights chosen in {found.evaluations} "
+            f"evaluations to give up to {100 * options['enough']:g} % damping."
+        )
+        told = [summary, *notes], [*found.warnings, *warnings]
+        yield Proposal(found.case, found.controller.label, found.scenario, *told)
+
+
+def _preference(pi: Regulator) -> tuple[float, ...]:
+    """Of the inputs that hold the signal with a sound margin, the one that moves least."""
+    return pi.stable, -len(pi.warnings), min(pi.disk_margin, 0.5), -abs(pi.controller.Kp)
 
 
 def _feasible(attempts: Sequence[Callable[[], T]]) -> Iterator[T]:

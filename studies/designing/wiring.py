@@ -108,14 +108,14 @@ class Wiring:
             return [self._swing_speed(mode_hz, target)]
         return Layout(self.case.scenario(s) for s in self.scenarios).signals(self.site, [kind])
 
-    def usual_signal(self, regulating: bool) -> str:
-        """The kind of signal that is used if none is named."""
+    def usual_signals(self, regulating: bool) -> tuple[str, ...]:
+        """The kinds of signal that are considered if none is named."""
         if regulating:
             shunt = self.site.device in SHUNT_DEVICES
-            return "vdc" if self.is_modulated else "voltage" if shunt else "power"
+            return ("vdc" if self.is_modulated else "voltage" if shunt else "power",)
         machines = (unit.machine for unit in self.case.generators if unit.machine)
         single = sum("speed" in trace(machine).states for machine in machines) == 1
-        return "speed" if self.device is None or single else "current"
+        return ("speed",) if self.device is None or single else ("current", "power")
 
     def _swing_speed(self, mode_hz: float | None, target: float) -> str:
         """The speed of the mode's leading machine less that of its chief opponent."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...design.validation import Validation, ValidationSettings, validate
@@ -97,6 +98,12 @@ def design_controller(
         if proof.passed or min(s.worst_damping for s in proof.after.values()) < target:
             break
     proposal, proof = tried[-1] if tried[-1][1].passed else tried[0]
+    if not proof.passed and tried[1:]:
+        note = (
+            f"{len(tried) - 1} further design(s) failed validation too. Try a larger --rating or "
+            "--limit, another signal, or `dampkit study`, which tunes freely."
+        )
+        proposal = replace(proposal, notes=(*proposal.notes, note))
 
     tell("Measuring margins, root locus and sweeps", None)
     robust = loop_robustness(study, case, proposal.case)
