@@ -55,7 +55,7 @@ class Tolerance:
         parts = [f"{self.absolute:g}"] if self.absolute else []
         parts += [f"{self.percent:g} %"] if self.percent else []
         angle = "" if self.degrees is None else f" and {self.degrees:g}°"
-        second = "" if self.imaginary in (None, self.absolute) else f" and j{self.imaginary:g}"
+        second = "" if self.imaginary in (None, self.absolute) else f"+j{self.imaginary:g}"
         return (" + ".join(parts) or "exact") + angle + second
 
 
@@ -269,7 +269,10 @@ def _scalar_text(value: Any, angular: bool) -> str:
         if angular:
             return f"{abs(value):.6g} at {math.degrees(cmath.phase(value)):.5g}°"
         if value.imag:
-            return f"{value.real:.7g} {'-' if value.imag < 0 else '+'} j{abs(value.imag):.7g}"
+            # Seven digits of the larger part, and as many decimals of the other.
+            decimals = 6 - math.floor(math.log10(abs(value))) if cmath.isfinite(value) else 0
+            real, imag = round(value.real, decimals) + 0.0, round(abs(value.imag), decimals)
+            return f"{real:.7g}{'-' if value.imag < 0 else '+'}j{imag:.7g}"
         value = value.real
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 

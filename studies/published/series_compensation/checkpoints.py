@@ -5,7 +5,7 @@ Eigenvalues are in 1/s. Ks is in pu torque per rad, and Kd in pu torque per pu s
 
 from ..checks import Checkpoint, Tolerance, polar, printed, section, to_last_digit, unpublished
 
-_TWO_DIGITS = "The thesis pads a two-digit figure with a zero, so it holds only to 0.004."
+_TWO_DIGITS = "The part that the thesis ends with a zero holds only to 0.004."
 _NO_RE = "This holds with Re = 0, although the text gives 0.01."
 _SATURATION = "Kundur linearises saturation in his own way; with his law all three modes match."
 _UNSCALED = "The thesis publishes no scaling or filter, so they were chosen to fit its account."
@@ -182,7 +182,11 @@ _DETAILED = section(
     ),
     *(
         printed(
-            f"Phase of {kind} against the speed (deg)", "0", phase, "The thesis says in phase.", 5
+            f"Phase of {kind} against the speed (deg)",
+            "0",
+            phase,
+            "The thesis says that it tracks the speed.",
+            5,
         )
         for kind, phase in {"dP/dt": "-1.4", "dθ/dt": "-0.5"}.items()
     ),
