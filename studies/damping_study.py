@@ -40,7 +40,12 @@ class StudyResult(Assessment):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*super().warnings, *self.left_out)
+        reversed_ = [
+            f"{c.label} has a negative gain, because the usual sign did not reach the target."
+            for c in self.design.controllers
+            if self.plan.screening and c.label.startswith("pss[") and getattr(c, "K", 0) < 0
+        ]
+        return (*super().warnings, *self.left_out, *reversed_)
 
     def to_dict(self) -> dict[str, Any]:
         known = {scenario.name: scenario.model_dump() for scenario in self.case.scenarios}

@@ -9,6 +9,7 @@ from ...plant.modes import damping_ratios, oscillatory
 from ..placement.damper import DISK_MARGIN
 from ..placement.screening import Screening
 from ..tuning import Tuned, new_stabiliser, tune
+from ..tuning.selection import STABILISER_GAIN
 from ..validation import Validation
 from .plan import Attempt, Brief, Plan, outcome
 
@@ -55,42 +56,45 @@ class _Design:
 def plan_stabilisers(brief: Brief) -> Plan:
     """Add stabilisers one at a time until the target is met and validation passes.
 
-    A machine that has a stabiliser already gets that one retuned.
+    A machine that has a stabiliser already gets that one retuned. New ones get the usual positive
+    gain; only if that fails are both signs tried, as a slow exciter may lag by half a turn.
     """
     search, screening = _Search(brief), brief.screen(brief.case)
-    states = max(len(mode.right) for target in screening.targets for mode in target.modes.values())
-    width = 4 if states <= _SMALL_GRID_STATES else 2 if states <= 2 * _SMALL_GRID_STATES else 1
-    ranking, case, machines = screening, brief.case, tuple[str, ...]()
-    designs: list[_Design] = []
-    stalled = 0
-    while True:
-        free = [site for site in _ranked(ranking) if site not in machines][:width]
-        if not free or len(machines) == brief.most or stalled == _PATIENCE:
-            break
-        brief.progress(f"Tuning {len(machines) + 1} stabiliser(s)", None)
-        design = search.proved(search.tuned(case, (*machines, site)) for site in free)
-        before = min((earlier.shortfall for earlier in designs), default=float("inf"))
-        stalled = stalled + 1 if design.shortfall > before - _LEAST_GAIN else 0
-        designs.append(design)
-        if design.passed and design.sound:
-            designs.append(search.pruned(design))
-            break
-        case, machines = design.tuned.case, design.machines
-        ranking = brief.screen(case)
-
+    designs, obstacle = _grow(brief, search, screening)
     best = _best(designs)
     if not best.meets_target and best.tuned.margins.disk < 1.05 * DISK_MARGIN:
         brief.progress("Trying a smaller margin", None)
         bolder = search.tuned(best.tuned.case, best.machines, disk=DISK_MARGIN / 2)
         best = search.proved([bolder]) if bolder.meets_target else best
-    if best.passed:
-        obstacle = ""
-    elif len(machines) == brief.most:
-        obstacle = f"no more than {brief.most} may be added (--max-controllers)"
-    else:
-        obstacle = "further stabilisers did not help" if free else "no machine is left to try"
-    attempts = tuple(search.attempts.values())
+    adds = best.tuned.case.controllers != brief.case.controllers
+    if not best.meets_target and adds and not brief.tuning.bounds:
+        search.either_sign = True
+        best = _best([best, *_grow(brief, search, screening)[0]])
+    attempts, obstacle = tuple(search.attempts.values()), "" if best.passed else obstacle
     return Plan(best.tuned.case, best.validation, screening, best.tuned, attempts, obstacle)
+
+
+def _grow(brief: Brief, search: "_Search", ranking: Screening) -> tuple[list[_Design], str]:
+    """The best design of each size, and what would keep a larger one from being tried."""
+    states = max(len(mode.right) for target in ranking.targets for mode in target.modes.values())
+    width = 4 if states <= _SMALL_GRID_STATES else 2 if states <= 2 * _SMALL_GRID_STATES else 1
+    case, machines, designs, stalled = brief.case, tuple[str, ...](), list[_Design](), 0
+    while free := [site for site in _ranked(ranking) if site not in machines][:width]:
+        signs = ", with either sign" * search.either_sign
+        brief.progress(f"Tuning {len(machines) + 1} stabiliser(s){signs}", None)
+        design = search.proved(search.tuned(case, (*machines, site)) for site in free)
+        before = min((earlier.shortfall for earlier in designs), default=float("inf"))
+        stalled = stalled + 1 if design.shortfall > before - _LEAST_GAIN else 0
+        designs.append(design)
+        if design.passed and design.sound:
+            return [*designs, search.pruned(design)], ""
+        case, machines = design.tuned.case, design.machines
+        if len(machines) == brief.most:
+            return designs, f"no more than {brief.most} may be added (--max-controllers)"
+        if stalled == _PATIENCE:
+            return designs, "further stabilisers did not help"
+        ranking = brief.screen(case)
+    return designs, "no machine is left to try"
 
 
 def _best(designs: list[_Design]) -> _Design:
@@ -113,7 +117,7 @@ class _Search:
     """Tunes and proves sets of machines, and keeps the record of what it tried."""
 
     def __init__(self, brief: Brief) -> None:
-        self._brief = brief
+        self._brief, self.either_sign = brief, False
         self.attempts: dict[Tuned, Attempt] = {}
         if brief.signal not in (None, "speed"):
             raise InputError(
@@ -130,7 +134,7 @@ class _Search:
     ) -> _Design:
         """Stabilisers on exactly these machines, starting from any that `start` has there."""
         brief, given = self._brief, self._brief.tuning
-        case, names = brief.case, []
+        case, names, bounds = brief.case, [], dict(given.bounds)
         present = {controller.label: controller for controller in start.controllers}
         for site in machines:
             if brief.case.component(f"generator[{site}]").stabiliser is not None:
@@ -141,14 +145,15 @@ class _Search:
             else:
                 names.append(f"pss[{site}]")
                 case = case.with_added(present.get(names[-1]) or new_stabiliser(site))
+                if self.either_sign:
+                    bounds[f"{names[-1]}.K"] = (-STABILISER_GAIN, STABILISER_GAIN)
+        by_damping, by_gradient = list(given.weights) == ["damping"], given.optimizer == "auto"
         settings = given.with_(
             parameters=names,
             min_disk_margin=given.min_disk_margin or disk,
-            enough=min(brief.target + headroom, 0.99)
-            if list(given.weights) == ["damping"]
-            else None,
-            budget=given.budget
-            or (120 + 20 * len(machines) if given.optimizer == "auto" else None),
+            bounds=bounds,
+            enough=min(brief.target + headroom, 0.99) if by_damping else None,
+            budget=given.budget or (120 + 20 * len(machines) if by_gradient else None),
         )
         found = tune(case, settings, scenarios=brief.scenarios, seed=brief.seed)
         return self._noted(_Design(machines, found, brief.target))
@@ -183,6 +188,6 @@ class _Search:
 
     def _noted(self, design: _Design) -> _Design:
         tuned, result = design.tuned, outcome(design.meets_target, design.validation)
-        where = f"PSS at {', '.join(design.machines)}"
+        where = f"PSS at {', '.join(design.machines)}" + ", either sign" * self.either_sign
         self.attempts[tuned] = Attempt(where, tuned.worst_damping, tuned.margins.disk, result)
         return design

@@ -85,6 +85,14 @@ def test_a_derived_scenario_can_be_chosen_by_name(own_grid):
     assert list(result.validation.after) == ["light"]
 
 
+def test_a_slow_exciter_gets_a_stabiliser_of_the_other_sign():
+    result = run_study("wscc9", sites=["2"])
+    (stabiliser,) = result.design.controllers
+    assert result.passed
+    assert stabiliser.K < 0
+    assert "negative gain" in str(result)
+
+
 def test_a_grid_that_meets_the_target_gets_no_controller():
     result = run_study("two-area", stabilisers=True, scenarios=["base"])
     assert result.passed
