@@ -14,7 +14,7 @@ from ..plant.errors import InputError, NumericalError, suggest
 from ..plant.modelling.trace import Floats
 from ..plant.modes import REFERENCE_ZERO, Mode
 from ..plant.network import Complexes
-from .residues import residues
+from .residues import require_continuous, residues
 
 # Rounding brings a zero at infinity down to a large finite one.
 _FASTEST_ZERO = 1e4
@@ -87,6 +87,7 @@ def hankel_values(model: Any) -> Floats:
     Growing and undamped modes have none and are split off, as is the angle reference. A lightly
     damped mode gives two values near |residue|/(2 |real part|).
     """
+    require_continuous(model)
     return _hankel_values(model.A, model.B, model.C)
 
 
@@ -95,6 +96,7 @@ def relative_gain_array(model: Any, freq_hz: float) -> Complexes:
 
     Pair an input with the output whose entry is nearest 1, and avoid negative real parts.
     """
+    require_continuous(model)
     shifted = 2j * np.pi * freq_hz * np.eye(len(model.A)) - model.A
     try:
         response = model.C @ np.linalg.solve(shifted, model.B) + model.D
@@ -111,6 +113,7 @@ def right_half_plane_zeros(model: Any, actuator: str | int = 0, signal: str | in
     A zero near a mode caps the damping that any controller on this loop can give it. Zeros at the
     origin, and those that cancel a pole, are left out.
     """
+    require_continuous(model)
     column = _position(actuator, model.input_labels, "input")
     return unstable_zeros(*_loop(model, column, _position(signal, model.output_labels)))
 
@@ -146,6 +149,7 @@ def wang_index(
     It needs no eigenvector of the whole model, only the undamped swing modes. `rotors` names the
     angle and the speed state of each machine, for a model that comes from another program.
     """
+    require_continuous(model)
     states = list(model.state_labels)
     rotors = rotors or _rotors(states)
     if not rotors:

@@ -43,6 +43,7 @@ class Residues:
 
 def residues(model: Any, mode: Mode) -> Residues:
     """The residues of one of its modes for every pair of ports of a `control.StateSpace`."""
+    require_continuous(model)
     if len(mode.right) != model.nstates:
         raise InputError(
             f"The mode has {len(mode.right)} states and the model {model.nstates}. "
@@ -50,6 +51,12 @@ def residues(model: Any, mode: Mode) -> Residues:
         )
     ports = tuple(model.input_labels), tuple(model.output_labels)
     return Residues(mode, *ports, excitation(model, mode), observation(model, mode), model.D)
+
+
+def require_continuous(model: Any) -> None:
+    """Refuse a sampled model, whose matrices would be read as those of a continuous one."""
+    if getattr(model, "dt", 0):
+        raise InputError("The model is in discrete time; give a continuous one.")
 
 
 def excitation(model: Any, mode: Mode) -> Complexes:

@@ -59,9 +59,11 @@ class Ranking:
                 continue
             idle = [name for name, row in zip(self._names, driven, strict=True) if not row.any()]
             where = f"scenario {', '.join(idle)}" if idle else "all scenarios at once"
+            if idle and len({loop.site for loop in self._loops}) == 1:
+                where += self._why(0, idle[0], "")
             machines = " and ".join(list(target.worst.machines)[:2])
             sentences.append(
-                f"The {kinds} cannot reach {mode} (machine {machines}) from any of the sites "
+                f"The {kinds} cannot reach {mode} (mainly {machines}) from any of the sites "
                 f"considered, in {where}. Choose another device, site or mode."
             )
         return sentences
@@ -115,7 +117,8 @@ class Ranking:
         names, found = self._names, [dict[str, str]() for _ in self._loops]
         for k in np.flatnonzero(~residues.all(axis=0)):
             idle = [name for name, value in zip(names, residues[:, k], strict=True) if not value]
-            found[k]["no-effect"] = f"No effect in {', '.join(idle)}: {self._why(k, idle[0])}."
+            why = self._why(k, idle[0], ": the loop does not reach the mode")
+            found[k]["no-effect"] = f"No effect in {', '.join(idle)}{why}."
 
         products = (residues[:, None] * residues.conj()).reshape(len(names) ** 2, -1)
         turns = abs(np.angle(products, deg=True)) * (products != 0)
@@ -141,13 +144,13 @@ class Ranking:
             )
         return found
 
-    def _why(self, loop: int, scenario: str) -> str:
+    def _why(self, loop: int, scenario: str, otherwise: str) -> str:
         survey, (site, signal) = self._surveys[scenario], self._loops[loop]
         case = survey.flow.case
         measured = signal.partition("[")[2].removesuffix("]")
         for branch in [*site.branches, *([measured] if measured.count("-") == 2 else [])]:
             if not case.branches[case.sites.branch(branch).position].in_service:
-                return f"branch {branch} is out of service"
+                return f": branch {branch} is out of service"
             if survey.is_idle(branch):
-                return f"branch {branch} carries no current"
-        return "the loop does not reach the mode"
+                return f": branch {branch} carries no current"
+        return otherwise

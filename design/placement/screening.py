@@ -10,6 +10,7 @@ from ...plant.case import Case, Scenario
 from ...plant.errors import DampkitError, InputError
 from ...plant.modes import Spectrum, find_modes
 from ...plant.powerflow import PowerFlow, solve_power_flow
+from ...plant.sites import require_unique
 from .candidate import Candidate
 from .ranking import Measure, Ranking
 from .ratings import mvar_per_output
@@ -84,24 +85,33 @@ def screen(
         wanted = tuple(name for kind in wanted for name in (remote if kind == "speed" else [kind]))
     loops = [Loop(site, name) for site in places for name in layout.signals(site, wanted)]
 
-    surveys, spectra = {}, {}
-    for name, flow in flows.items():
-        surveys[name] = Survey(flow, loops)
-        spectra[name] = find_modes(surveys[name].model)
-    targets, warnings = choose_targets(spectra, freqs_hz, target)
-    ranking = Ranking(loops, surveys, spectra, targets)
-
     one_signal = len(wanted) == 1 or (kinds == ("pss",) and not wanted)
     measure: Measure = (
         "per-mvar" if len(kinds) > 1 else "residue" if one_signal else "controllability"
     )
-    ratings = (
-        None if kinds == ("pss",) else mvar_per_output([k.site for k in loops], flows.values())
-    )
+    surveys = {name: Survey(flow, loops) for name, flow in flows.items()}
+    return ranked(loops, surveys, measure, freqs_hz, target, zeros)
+
+
+def ranked(
+    loops: Sequence[Loop],
+    surveys: Mapping[str, Survey],
+    measure: Measure,
+    freqs_hz: Sequence[float],
+    target: float,
+    zeros: int,
+) -> Screening:
+    """All that `screen` does once it has the linear models, their eigenvalue problems included."""
+    flows = {name: survey.flow for name, survey in surveys.items()}
+    spectra = {name: find_modes(survey.model) for name, survey in surveys.items()}
+    targets, warnings = choose_targets(spectra, freqs_hz, target)
+    ranking = Ranking(loops, surveys, spectra, targets)
+    sites = [loop.site for loop in loops]
+    ratings = None if sites[0].device == "pss" else mvar_per_output(sites, flows.values())
     candidates = _with_zeros(ranking.ordered(measure, ratings, target), zeros, surveys, spectra)
 
     warnings += ranking.unreachable()
-    if any(site.device in SERIES_DEVICES for site in places):
+    if any(site.device in SERIES_DEVICES for site in sites):
         warnings.append(SUBSYNCHRONOUS)
     notes = dict.fromkeys([*(w for s in spectra.values() for w in s.warnings), *warnings])
     return Screening(tuple(candidates), tuple(targets), measure, flows, spectra, tuple(notes))
@@ -110,9 +120,11 @@ def screen(
 def solve_scenarios(case: Case, scenarios: Scenarios = None) -> dict[str, PowerFlow]:
     """The power flow of each of these scenarios, or of all that the case defines."""
     chosen = [scenarios] if isinstance(scenarios, str) else list(scenarios or case.scenario_names)
+    names = [getattr(scenario, "name", str(scenario)) for scenario in chosen]
+    require_unique("Scenario", names, "name each once")
     flows = {}
-    for scenario in chosen:
-        name, condition = getattr(scenario, "name", str(scenario)), case.scenario(scenario)
+    for name, scenario in zip(names, chosen, strict=True):
+        condition = case.scenario(scenario)
         with _naming(name if len(chosen) > 1 else ""):
             flows[name] = solve_power_flow(condition)
     return flows

@@ -81,7 +81,8 @@ class Layout:
                 "pss": "a machine with an exciter; add exciter models",
                 "ipfc": "two lines that share a bus; try --transformers or another device",
             }.get(kinds[0], "a line or a bus whose voltage can move; try --transformers")
-            raise InputError(f"{self._case.name} has no site for a {kinds[0]}, which needs {need}.")
+            kind = kinds[0].upper()
+            raise InputError(f"{self._case.name} has no site for the {kind}, which needs {need}.")
         return sites
 
     def signals(self, site: Site, wanted: Sequence[str]) -> list[str]:
@@ -113,7 +114,10 @@ class Layout:
         needs = {kind: 2 if kind == "ipfc" else int(kind in SERIES_DEVICES) for kind in kinds}
         if count not in needs.values():
             form = ("a bus, such as 8", "a branch, such as 7-8-1", "two branches: 7-8-1+7-5-1")
-            raise InputError(f"'{name}' is no site for a {kinds[0]}; name {form[needs[kinds[0]]]}.")
+            kind = kinds[0]
+            raise InputError(
+                f"'{name}' is no site for the {kind.upper()}; name {form[needs[kind]]}."
+            )
         return [Site(kind, full) for kind in kinds if needs[kind] == count]
 
     def _signals(self, site: Site, kind: str) -> list[str]:

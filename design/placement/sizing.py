@@ -6,11 +6,11 @@ from typing import Any
 
 from ...plant.case import Case, Scenario
 from ...plant.errors import InputError
-from ..validation import validate
+from ..validation import Validation, validate
 from .damper import Damper
 
 _RESOLUTION = 1.05
-_MOST_HALVINGS = 7
+_LEAST_SHARE = 1 / 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,59 +26,67 @@ class Sizing:
     failure: str | None
     """What went wrong there."""
 
+    @property
+    def decays_unaided(self) -> bool:
+        """Whether the grid passes the test of decay without the damper, so that it sets no size."""
+        tests = self.damper.validation.faults if self.damper.validation else ()
+        return all(test.excused or (test.before.remaining or 1) <= test.allowed for test in tests)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON."""
-        controller = self.damper.controller
         keys = ("limit", "mvar", "failing_limit", "failure")
-        return {"lower": controller.lower, "upper": controller.upper} | {
-            k: getattr(self, k) for k in keys
+        return {key: getattr(self, key) for key in keys} | {
+            "worst_damping": self.damper.worst_damping,
+            "controller": self.damper.controller.model_dump(),
         }
 
 
 def least_range(
     case: Case,
-    damper: Damper,
+    tunings: Sequence[Damper],
     *,
     scenarios: Sequence[str | Scenario] | None = None,
     progress: Callable[[str, float | None], None] | None = None,
 ) -> Sizing:
-    """Narrow the controller's limits, to within 5 %, until it only just passes validation.
+    """Narrow the controller's limits, to within 5 %, until no tuning of it passes validation.
 
-    `case` is the grid without the damper. Limits do not enter the linear model, so the damping
-    stays as it is; the faults decide. The range returned has itself been simulated. It holds for
-    these settings and faults, and leaves nothing over for any other duty of the device.
+    `case` is the grid without the damper, and `tunings` have all passed at their full range. Limits
+    do not enter the linear model, so the damping stays as it is; the faults decide. The range
+    returned has itself been simulated, and leaves nothing over for any other duty of the device.
     """
-    controller, proof = damper.controller, damper.validation
-    if proof is None or not damper.passed:
-        raise InputError(
-            f"The {damper.candidate.label} does not pass at its full range, so it has no least one."
-        )
+    best, controller = tunings[0], tunings[0].controller
     if controller.lower is None or controller.upper is None:
         raise InputError(
             f"{controller.actuator} has no limits to narrow; give it some in the case."
         )
-    lower, upper, settings = controller.lower, controller.upper, proof.settings
+    lower, upper = controller.lower, controller.upper
     full = max(-lower, upper)
 
-    def narrowed(limit: float) -> Damper:
-        limited = controller.with_(lower=max(lower, -limit), upper=min(upper, limit))
-        others = [c for c in damper.case.controllers if c.label != controller.label]
-        after = damper.case.with_(controllers=[*others, limited])
-        found = validate(case, after, settings, target=damper.target, scenarios=scenarios)
-        return replace(damper, case=after, controller=limited, validation=found)
-
-    best, passing, failing, failure = damper, full, None, None
-    while passing > _RESOLUTION * (failing or full / 2**_MOST_HALVINGS):
+    def narrowed(damper: Damper, limit: float) -> tuple[Damper, Validation]:
         if progress:
-            progress("Sizing", None)
-        limit = float(f"{passing / 2 if failing is None else (passing * failing) ** 0.5:.3g}")
-        trial = narrowed(limit)
-        assert trial.validation is not None
-        if trial.passed:
-            best, passing = trial, limit
-        else:
-            failing, failure = limit, trial.validation.failures[0]
-    mvar = None if damper.rating_mvar is None else damper.rating_mvar * passing / _span(damper)
+            progress(f"Sizing the {damper.candidate.label}", None)
+        limited = damper.controller.with_(lower=max(lower, -limit), upper=min(upper, limit))
+        others = [c for c in damper.case.controllers if c.label != limited.label]
+        after = damper.case.with_(controllers=[*others, limited])
+        settings = damper.validation and damper.validation.settings
+        found = validate(case, after, settings, target=damper.target, scenarios=scenarios)
+        return replace(damper, case=after, controller=limited, validation=found), found
+
+    passing, failing, failure = full, None, None
+    for damper in tunings:
+        if damper is not tunings[0]:
+            # Another tuning is worth a search only if it passes where the last one failed.
+            if failing is None or not (trial := narrowed(damper, failing)[0]).passed:
+                continue
+            best, passing, failing, failure = trial, failing, None, None
+        while passing > _RESOLUTION * (failing or full * _LEAST_SHARE):
+            limit = float(f"{passing / 4 if failing is None else (passing * failing) ** 0.5:.3g}")
+            trial, proof = narrowed(damper, limit)
+            if proof.passed:
+                best, passing = trial, limit
+            else:
+                failing, failure = limit, proof.failures[0]
+    mvar = None if best.rating_mvar is None else best.rating_mvar * passing / _span(best)
     return Sizing(best, passing, mvar, failing, failure)
 
 

@@ -24,7 +24,7 @@ IDEAL_INPUTS = {
     "upfc": "quadrature-voltage",
 }
 NO_CURRENT = 1e-6
-_MOST_RIVALS = 60
+_MOST_RIVALS = 30
 _COLUMNS_AT_ONCE = 32
 
 
@@ -84,16 +84,13 @@ class Survey:
     def feedthrough(self) -> Floats:
         """The entry of D that belongs to each loop."""
         model, n = self.model, self.model.nstates
-        factors = splu(model.jacobian[n:, n:].tocsc())
-        drives = (model.input_map.tocsr()[n:] @ self._weights).tocsc()
-        outputs, values = model.output_map[:, n:].tocsr(), np.zeros(len(self._site))
-        for first in range(0, drives.shape[1], _COLUMNS_AT_ONCE):
-            solved = factors.solve(drives[:, first : first + _COLUMNS_AT_ONCE].toarray())
-            loops = np.flatnonzero(self._site // _COLUMNS_AT_ONCE == first // _COLUMNS_AT_ONCE)
-            picked = outputs[self._signal[loops]].tocoo()
-            entries = picked.data * solved[picked.col, self._site[loops][picked.row] - first]
-            values[loops] = -np.bincount(picked.row, entries, len(loops))
-        return np.asarray(values * self._defined[self._signal])
+        network, outputs = model.jacobian[n:, n:], model.output_map[:, n:]
+        drives = model.input_map.tocsr()[n:] @ self._weights
+        if drives.shape[1] <= outputs.shape[0]:
+            values = _entries(outputs, network, drives, self._signal, self._site)
+        else:  # There are fewer signals than sites to solve for.
+            values = _entries(drives.T, network.T, outputs.T, self._site, self._signal)
+        return np.asarray(-values * self._defined[self._signal])
 
     def ports(self, loop: int) -> tuple[Any, Any]:
         """A loop's sparse input column and output row, beside the model's `jacobian`."""
@@ -133,6 +130,18 @@ class Survey:
             f"in-phase-voltage[{slave}]": scale * drop.real,
             f"quadrature-voltage[{slave}]": -scale * drop.imag,
         }
+
+
+def _entries(left: Any, middle: Any, right: Any, rows: Any, columns: Any) -> Floats:
+    """The entries [rows, columns] of left @ inv(middle) @ right, all three being sparse."""
+    factors, right, picked = splu(middle.tocsc()), right.tocsc(), left.tocsr()[rows].tocoo()
+    values, wanted = np.zeros(len(rows)), columns[picked.row]
+    for first in range(0, right.shape[1], _COLUMNS_AT_ONCE):
+        solved = factors.solve(right[:, first : first + _COLUMNS_AT_ONCE].toarray())
+        now = wanted // _COLUMNS_AT_ONCE == first // _COLUMNS_AT_ONCE
+        terms = picked.data[now] * solved[picked.col[now], wanted[now] - first]
+        values += np.bincount(picked.row[now], terms, len(rows))
+    return values
 
 
 def _numbered(items: Sequence[Any]) -> dict[Any, int]:

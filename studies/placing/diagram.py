@@ -122,6 +122,9 @@ class _Grid:
                     zorder=6,
                 )
         self._draw_labels(ax, points, local)
+        # Room above the network for the labels.
+        room = 0.2 * max(np.ptp(points[:, 1]), 0.4 * np.ptp(points[:, 0]))
+        ax.update_datalim([(points[0, 0], points[:, 1].max() + room)])
         ax.set_aspect("equal", adjustable="datalim")
         ax.margins(0.08)
         ax.set_axis_off()

@@ -16,7 +16,7 @@ from ..output import csv_text
 from ..provenance import header
 from ..report import Report, Section, percent
 from ..result import Result
-from .sections import ranking_section, residue_units, transfer_section, verified_section
+from .sections import mvar_text, ranking_section, residue_units, transfer_section, verified_section
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +40,14 @@ class Placement(Result):
 
     @property
     def best(self) -> Damper | None:
-        """The best verified design, at its least range if it was sized. Check its `passed`."""
+        """The best verified design, at its least range if it was sized."""
         first = self.dampers[0] if self.dampers else None
         return self.sizings[first].damper if first in self.sizings else first
+
+    @property
+    def passed(self) -> bool | None:
+        """Whether the best design meets the target and validation; None if none was verified."""
+        return self.best and self.best.passed
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -74,7 +79,7 @@ class Placement(Result):
     def report(self) -> Report:
         best, sections = self.best, [ranking_section(self.screening, self.target)]
         if best is not None:
-            sections.append(verified_section(self.dampers, self.sizings, self.case))
+            sections.append(verified_section(self.dampers, self.sizings, self.case, self.screening))
             design = Design.between(self.case, best.case)
             sections.append(Section("Settings of the best", design.tables()))
             if self.transfers:
@@ -86,31 +91,27 @@ class Placement(Result):
         points = assumptions(self.case if best is None else best.case)
         sections.append(Section("Assumptions", [points], detail=True))
         title = f"Placement on {self.case.name}"
-        return Report(title, self._verdict(), sections, best and best.passed, self.warnings)
+        return Report(title, self._verdict(), sections, self.passed, self.warnings)
 
     def _verdict(self) -> str:
         best, goal = self.best, f"{100 * self.target:g} %"
         if best is None:
             first = self.candidates[0]
             caution = " Mind the caution on it below." if first.concerns else ""
+            count = len(self.candidates)
+            rank = f"First of {count:,} candidates" if count > 1 else "The one candidate"
             return (
-                f"First of {len(self.candidates):,} candidates: {first.label}, for the "
+                f"{rank}: {first.label}, for the "
                 f"{first.target.freq_hz:.2f} Hz mode.{caution} This ranks slopes; --verify 3 "
                 "designs and simulates real controllers."
             )
         label = best.candidate.label
         if best.passed:
             before = summary(self.screening.spectra)["worst_damping"]
-            sizing = self.sizings.get(self.dampers[0])
-            size = (
-                f" It needs ±{sizing.mvar:.0f} Mvar of modulation."
-                if sizing and sizing.mvar
-                else ""
-            )
             return (
                 f"The {label} lifts the least damping from {percent(before)} to "
                 f"{percent(best.worst_damping)}, with a disk margin of {best.margins.disk:.2f}, "
-                f"and passes validation.{size}"
+                f"and passes validation.{self._sizes()}"
             )
         if best.meets_target:
             return (
@@ -123,6 +124,20 @@ class Placement(Result):
             f"leaves the least damping at {percent(best.worst_damping)}. Verify more, try a remote "
             "signal such as --signal speed, or add stabilisers."
         )
+
+    def _sizes(self) -> str:
+        needs = {damper: size.mvar for damper, size in self.sizings.items() if size.mvar}
+        first = self.dampers[0]
+        if first not in needs:
+            return ""
+        text = f" It needs ±{mvar_text(needs[first])} Mvar of modulation"
+        if self.sizings[first].decays_unaided:
+            return (
+                f"{text}, and so little only because these faults decay in time without any damper."
+            )
+        least = min(needs, key=needs.__getitem__)
+        other = f", and the {least.candidate.label} ±{mvar_text(needs[least])} Mvar"
+        return f"{text}{other * (least is not first)}."
 
     def _files(self, data: Mapping[str, Any]) -> dict[str, str | bytes]:
         rows = [row | {"warnings": " ".join(row["warnings"])} for row in data["candidates"]]

@@ -36,7 +36,10 @@ _CAUSES = {
 def residue_units(screening: Screening) -> str:
     """The unit of the residues, in a sentence."""
     kinds = dict.fromkeys(candidate.device for candidate in screening.candidates)
-    outputs = ", ".join(f"{UNITS[kind]} ({kind.upper()})" for kind in kinds)
+    outputs = ", ".join(
+        f"{unit} ({', '.join(kind.upper() for kind in kinds if UNITS[kind] == unit)})"
+        for unit in dict.fromkeys(UNITS[kind] for kind in kinds)
+    )
     base = "" if "pss" in kinds else ", on the system base and capacitive"
     return f"Residues are in 1/s times the signal's unit, per pu of {outputs}{base}."
 
@@ -93,14 +96,14 @@ def ranking_section(screening: Screening, target: float) -> Section:
 
 
 def verified_section(
-    dampers: Sequence[Damper], sizings: Mapping[Damper, Sizing], case: Case
+    dampers: Sequence[Damper], sizings: Mapping[Damper, Sizing], case: Case, screening: Screening
 ) -> Section:
     """What each real controller reached."""
     columns = ["candidate", "rating (Mvar)", "its mode", "all modes", "disk margin", "validation"]
     rows = [
         [
             damper.candidate.label,
-            damper.rating_mvar and round(damper.rating_mvar),
+            damper.rating_mvar and mvar_text(damper.rating_mvar),
             percent(damper.mode_damping),
             percent(damper.worst_damping) + ("" if damper.margins.stable else " unstable"),
             f"{damper.margins.disk:.2f}",
@@ -109,8 +112,13 @@ def verified_section(
         for damper in dampers
     ]
     note = "Least damping over the scenarios, with a washout and two lead-lag stages."
-    if any(d.device and d.device not in case.devices for d in dampers):
-        note += " A new device rests at zero output; a shunt one holds its voltage at 1 rad/s."
+    if screening.measure != "residue":
+        note += " These were picked for a strong site, a selective signal and variety."
+    new = [d.device for d in dampers if d.device and d.device not in case.devices]
+    if new:
+        note += " A new device rests at zero output."
+    if any(getattr(device, "hold_voltage", False) for device in new):
+        note += " A shunt one also holds the voltage that it finds, with a loop of 1 rad/s."
     blocks: list[Block] = [Table("Verified designs", columns, rows, note)]
     failed = [
         f"{damper.candidate.label}: {damper.validation.failures[0]}."
@@ -151,13 +159,21 @@ def transfer_section(gains: Sequence[TransferGain]) -> Section:
     return Section("Transfer limit", [Table(title, columns, rows, note)])
 
 
+def mvar_text(mvar: float) -> str:
+    """Whole Mvar, or two digits of a small figure."""
+    return f"{mvar:.0f}" if mvar >= 10 else f"{mvar:.2g}"
+
+
 def _cautions(shown: Sequence[Candidate]) -> list[str]:
     return [f"{c.label}. {' '.join(c.warnings)}" for c in shown[:_EXPLAINED] if c.concerns]
 
 
 def _size(sizing: Sizing) -> str:
     controller = sizing.damper.controller
-    mvar = "" if sizing.mvar is None else f", or {sizing.mvar:.0f} Mvar"
+    mvar = "" if sizing.mvar is None else f", or {mvar_text(sizing.mvar)} Mvar"
+    unaided = sizing.decays_unaided * (
+        " These faults decay in time without any damper, so they ask little of its size."
+    )
     below = (
         f"At {sizing.failing_limit:g}, {sizing.failure}."
         if sizing.failure
@@ -165,6 +181,6 @@ def _size(sizing: Sizing) -> str:
     )
     return (
         f"{sizing.damper.candidate.label}: the least range is {controller.lower:.3g} to "
-        f"{controller.upper:+.3g} ({unit_of(controller.actuator)}){mvar}, with nothing to spare. "
-        + below
+        f"{controller.upper:+.3g} ({unit_of(controller.actuator)}){mvar}, tuned for "
+        f"{percent(sizing.damper.worst_damping)} and with nothing to spare. {below}{unaided}"
     )

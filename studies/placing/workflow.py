@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from ...design.placement.damper import Damper, fit_damper
 from ...design.placement.screening import Scenarios, Screening, screen
@@ -57,17 +58,16 @@ def place(
     if not count:
         return placement
 
+    fit = partial(
+        fit_damper, case, target=target, scenarios=chosen, rating_mvar=rating_mvar,
+        validation=validation, seed=seed,
+    )  # fmt: skip
     dampers, refusals = [], []
     candidates = shortlist(screening, count)
     for done, candidate in enumerate(candidates):
         tell(f"Designing for the {candidate.label}", done / len(candidates))
         try:
-            dampers.append(
-                fit_damper(
-                    case, candidate, target, scenarios=chosen, rating_mvar=rating_mvar,
-                    strongest=True, validation=validation, seed=seed,
-                )
-            )  # fmt: skip
+            dampers.append(fit(candidate, strongest=True))
         except DampkitError as error:
             refusals.append(type(error)(f"The {candidate.label} could not be designed: {error}"))
     if not dampers:
@@ -76,16 +76,22 @@ def place(
         key=lambda damper: damper.merit(own_mode=len(screening.targets) == 1), reverse=True
     )
     notes = [str(error) for error in refusals]
-    sizings = {
-        damper: least_range(case, damper, scenarios=chosen, progress=progress)
-        for damper in dampers
-        if size and damper.passed
-    }
+    sizings = {}
+    for damper in (damper for damper in dampers if size and damper.passed):
+        # A high gain spends the range on fast modes, so the least gain mostly needs far less.
+        gentle = fit(damper.candidate)
+        differs = gentle.passed and gentle.controller != damper.controller
+        tunings = [gentle, damper] if differs else [damper]
+        try:
+            sizings[damper] = least_range(case, tunings, scenarios=chosen, progress=progress)
+        except InputError as error:
+            notes.append(f"The {damper.candidate.label} was not sized: {error}")
+    best = sizings[dampers[0]].damper if dampers[0] in sizings else dampers[0]
     transfers = []
-    if dampers[0].meets_target:
+    if best.meets_target:
         tell("Finding the transfer limit", None)
         try:
-            transfers = _transfers(case, screening, dampers[0], chosen)
+            transfers = _transfers(case, screening, best, chosen)
         except DampkitError as error:
             notes.append(f"No transfer limit is given. {error}")
     return replace(
