@@ -170,7 +170,9 @@ def find_modes(
     if isinstance(model, Case | PowerFlow):
         model = LinearModel(model)
     is_grid, states = isinstance(model, LinearModel), tuple(model.state_labels)
-    warnings = model.system.warnings if is_grid else ()
+    warnings: tuple[str, ...] = model.system.warnings if is_grid else ()
+    if getattr(model, "dt", 0):
+        raise InputError("The model is in discrete time. Give its continuous-time equivalent.")
     if method == "sparse" and not is_grid:
         raise InputError("The sparse method needs a case or a LinearModel. Use the dense one.")
     if not states:
@@ -183,14 +185,14 @@ def find_modes(
 
     coverage = None
     if method == "sparse" or (method == "auto" and is_grid and len(states) > LARGE):
-        for coverage in _SEARCHED_DAMPING:
-            values, right, left = poorly_damped(model, coverage, REFERENCE_ZERO)
+        for searched in _SEARCHED_DAMPING:
+            values, right, left = poorly_damped(model, searched, REFERENCE_ZERO)
             if len(listed(values)):
                 break
-        eigenvalues = np.concatenate([values, values[values.imag > 0].conj()])
+        coverage, eigenvalues = searched, np.concatenate([values, values[values.imag > 0].conj()])
         warnings += (
             f"Of the {len(states):,} eigenvalues, only those that are unstable or have a damping "
-            f"ratio of {100 * coverage:g} % or less were computed.",
+            f"ratio of {100 * searched:g} % or less were computed.",
         )
     elif len(states) > _MOST_DENSE_STATES:
         raise InputError(

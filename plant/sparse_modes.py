@@ -228,7 +228,8 @@ def _arnoldi(solve: Any, known: Complexes, start: Complexes) -> Iterator[tuple[A
     hessenberg = np.zeros((steps + 1, steps), dtype=complex)
     w = start
     for k in range(steps + 1):
-        earlier, along, before = basis[: locked + k], 0.0, np.linalg.norm(w)
+        earlier, before = basis[: locked + k], np.linalg.norm(w)
+        along = np.zeros(len(earlier), dtype=complex)
         for _ in range(2):
             part = (earlier @ w.conj()).conj()
             w, along = w - part @ earlier, along + part

@@ -108,7 +108,8 @@ class Draft:
     def drop_dead_islands(self) -> None:
         """Leave out the parts of the grid that have neither load nor generation."""
         islands = dict(zip(self.buses, Network(self.case()).islands(), strict=True))
-        live = {islands[element.bus] for element in (*self.loads, *self.generators)}
+        live = {islands[load.bus] for load in self.loads}
+        live |= {islands[unit.bus] for unit in self.generators}
         dead = {number for number, island in islands.items() if island not in live}
         if not dead or not live:
             return

@@ -1,7 +1,7 @@
 """A linear model as a MATLAB or NumPy file."""
 
 import io
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def matrix_file(model: LinearModel, kind: Literal["mat", "npz"]) -> bytes:
             f"The model has {model.nstates} states, and its matrices would exceed the limit of "
             f"{MAX_MATRIX_ENTRIES:,} entries. Export fewer signals, or reduce the grid."
         )
-    matrices = {name: getattr(model, name) for name in "ABCD"}
+    matrices: dict[str, Any] = {name: getattr(model, name) for name in "ABCD"}
     names = {
         "states": model.state_labels,
         "inputs": model.input_labels,
@@ -32,7 +32,7 @@ def matrix_file(model: LinearModel, kind: Literal["mat", "npz"]) -> bytes:
     stream = io.BytesIO()
     if kind == "npz":
         texts = {key: np.array(value, dtype=str) for key, value in names.items()}
-        np.savez_compressed(stream, **matrices, **texts)
+        np.savez_compressed(stream, **(matrices | texts))
     else:
         from scipy.io import savemat
 

@@ -109,5 +109,8 @@ def test_bad_options_are_refused():
         find_modes(case, method="spares")
     with pytest.raises(InputError, match="is empty"):
         find_modes(case, (2.0, 1.0))
+    plant = LinearModel(case, ["vs[1]"], ["speed[1]"]).state_space()
     with pytest.raises(InputError, match="needs a case"):
-        find_modes(LinearModel(case, ["vs[1]"], ["speed[1]"]).state_space(), method="sparse")
+        find_modes(plant, method="sparse")
+    with pytest.raises(InputError, match="discrete time"):
+        find_modes(plant.sample(0.01))

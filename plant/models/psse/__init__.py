@@ -21,37 +21,3 @@ _MODELS: tuple[type[DyrModel], ...] = (
 
 DYR_MODELS: Mapping[str, type[DyrModel]] = MappingProxyType({m.__name__: m for m in _MODELS})
 """Every model that a DYR file may name. Its role is its base: `Machine`, `Exciter` and so on."""
-
-__all__ = [
-    "CSVGN1",
-    "DYR_MODELS",
-    "ESAC1A",
-    "ESDC1A",
-    "ESDC2A",
-    "ESST1A",
-    "ESST3A",
-    "ESST4B",
-    "EXAC1",
-    "EXDC2",
-    "EXST1",
-    "GAST",
-    "GENCLS",
-    "GENROE",
-    "GENROU",
-    "GENSAE",
-    "GENSAL",
-    "HYGOV",
-    "IEEEG1",
-    "IEEEST",
-    "IEEET1",
-    "IEEEX1",
-    "IEESGO",
-    "PSS2A",
-    "PSS2B",
-    "SCRX",
-    "SEXS",
-    "ST2CUT",
-    "STAB1",
-    "TGOV1",
-    "DyrModel",
-]

@@ -7,6 +7,7 @@ from dampkit.plant.checking import check_case
 from dampkit.plant.formats import case_to_toml, load_case
 from dampkit.plant.modelling.model import Governor
 from dampkit.plant.models.controllers import LeadLag
+from dampkit.studies.analysis.modes import modes_result
 from dampkit.studies.cli.main import app
 
 
@@ -79,6 +80,15 @@ def test_a_toml_case_is_checked_past_a_model_that_cannot_start(tmp_path):
     ]:
         assert any(content in line and words in message for line, message in lines.items())
     assert (len(checked.errors), checked.unsolvable) == (4, 1)
+
+
+def test_instability_beyond_reactive_limits_points_to_them():
+    case = load_case("two-area")
+    assert "--q-limits" not in modes_result(case).report().verdict
+    limits = {"generator[1].q_max_mvar": 180, "generator[2].q_max_mvar": 100}
+    report = modes_result(case.with_values(limits)).report()
+    assert "try --q-limits" in report.verdict
+    assert "exceeded at bus 2 (234.6 Mvar, limit 100.0), 1 (" in report.warnings[0]
 
 
 @pytest.mark.parametrize(
