@@ -31,8 +31,8 @@ def matrix_file(model: LinearModel, kind: Literal["mat", "npz"]) -> bytes:
     }
     stream = io.BytesIO()
     if kind == "npz":
-        texts = {key: np.array(value, dtype=str) for key, value in names.items()}
-        np.savez_compressed(stream, **(matrices | texts))
+        matrices |= {key: np.array(value, dtype=str) for key, value in names.items()}
+        np.savez_compressed(stream, **matrices)
     else:
         from scipy.io import savemat
 
