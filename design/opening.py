@@ -84,6 +84,11 @@ class OpenModel(LinearModel):
         loops = ("vs",) if isinstance(model, Stabiliser) else ()
         wiring = model.wiring(split_name(unit.name)[1] if "[" in unit.name else "")
         inputs = {name: wiring.get(name, name) for name in traced.inputs if name != "active"}
+        if isinstance(model, Stabiliser):
+            # The voltage that only cuts a stabiliser off would double the ports of the plant.
+            columns = set(traced.jacobian[1].tolist())
+            numbered = enumerate(traced.inputs, len(traced.states))
+            inputs = {name: inputs[name] for k, name in numbered if k in columns}
         own = dict.fromkeys((*traced.outputs, *traced.states))
         outputs = tuple(name for name in own if index[str(unit.find(name))] in read)
         seed = self.system.starts[unit].seed[len(traced.parameters) :]

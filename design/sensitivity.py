@@ -12,7 +12,8 @@ from ..plant.network import Complexes
 from .loops import ClosedLoop
 
 _ROUND_A_POLE = np.array([-3, -1.5, -0.8, -0.35, 0, 0.35, 0.8, 1.5, 3])
-_PROBES = np.array([0.0101, 3.003])
+# The reference zeros are a double pole, which costs digits at the slow probe and nowhere else.
+_PROBES, _PROBE_ERRORS = np.array([0.0101, 3.003]), np.array([1e-3, 1e-5])
 
 
 def frequency_grid(poles: Complexes, per_decade: int) -> Floats:
@@ -43,7 +44,7 @@ class Sensitivity:
             self._seen = self.C @ self._vectors
             self._excited = np.linalg.solve(self._vectors, self.B)
             self._modal = True
-            self._modal = bool(abs(self(_PROBES) - exact).max() < 1e-5)
+            self._modal = bool((abs(self(_PROBES) - exact).max(axis=(1, 2)) < _PROBE_ERRORS).all())
 
     def __call__(self, omega: Any, loops: Any = slice(None)) -> Complexes:
         """One matrix for each frequency."""

@@ -45,10 +45,13 @@ class Robustness:
     without_signal: Mapping[str, Outcome]
     """For each signal that comes from elsewhere than the actuator's own site."""
     warnings: tuple[str, ...] = ()
+    coverage: float | None = None
+    """On a reduced model, a damping ratio of this value stands for this or more."""
 
     def to_dict(self) -> dict[str, Any]:
         """The key `robustness` of a result. The margins have their own key."""
         return {
+            "coverage": self.coverage,
             "delay": {"delay_s": DELAY, **self.delayed._asdict()},
             "scatter": {
                 "share": SCATTER,
@@ -95,6 +98,7 @@ def robustness(loops: Loops, seed: int = 0) -> Robustness:
         },
         {signal: of(loops.without(signal)) for signal in remote},
         loops.warnings,
+        loops.coverage,
     )
 
 

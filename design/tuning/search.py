@@ -28,8 +28,11 @@ from .transient import Transient
 from .verdict import judge
 
 Bounds = Mapping[str, tuple[float, float]]
+MOST_STATES = 400
+"""A larger plant is reduced where its eigenvalues are needed many times over."""
 _MOST_SIGN_TRIALS = 3
 _NEARLY_MET = 1e-3
+_NEARLY_ALL = 0.995
 _MIDDLING = 250
 _COVERAGE_TO_SPARE = 0.02
 
@@ -75,25 +78,37 @@ def tune(
                 )
             else:
                 loops = complete
-            if loops.coverage and not settings.enough and list(settings.weights) == ["damping"]:
-                settings = settings.with_(enough=loops.coverage - _COVERAGE_TO_SPARE)
+            open_ended = not settings.enough and list(settings.weights) == ["damping"]
+            if settles := bool(loops.coverage and open_ended and loops.channels):
+                enough = round(loops.coverage - _COVERAGE_TO_SPARE, 6)
+                settings = settings.with_(enough=enough)
+                text = (
+                    f"On a reduced model the search seeks no more than {100 * enough:g} % "
+                    "of damping; set 'enough' for another level."
+                )
+                loops = replace(loops, warnings=(*loops.warnings, text))
             search = _Search(loops, selection, settings, seed, executor, progress)
             if settings.is_transient and isinstance(case, Case) and isinstance(complete, Case):
                 names = conditions or case.scenario_names
                 transient = Transient.of(case, complete, names, disturbances)
                 search.criteria = replace(search.criteria, transient=transient)
-            values = search.run(checkpoint, resume)
+            values = search.run(checkpoint, resume, settles)
             return search.result(values, case, conditions)
     except ProblemError as error:
         raise InputError(str(error)) from None
 
 
 def _reduction(settings: TuningSettings) -> dict[str, Any]:
-    """Where a known damping is enough, even a grid of middling size is quicker to reduce."""
+    """Where a modest damping is enough, even a grid of middling size is quicker to reduce."""
     wanted = max(settings.enough or 0, settings.min_damping or 0)
     wanted = max(wanted, settings.sector_damping * ("sector" in settings.weights))
-    coverage = {"coverage": min(max(0.1, wanted + _COVERAGE_TO_SPARE), 0.99)}
-    return coverage | ({"reduce_above": _MIDDLING} if 0 < (settings.enough or 0) < 0.15 else {})
+    modest = 0 < (settings.enough or 0) < 0.15
+    return {"coverage": coverage_for(wanted), "reduce_above": _MIDDLING if modest else MOST_STATES}
+
+
+def coverage_for(damping: float) -> float:
+    """Up to which damping ratio a reduced model must keep the modes, to show this one."""
+    return min(max(0.1, damping + _COVERAGE_TO_SPARE), 0.99)
 
 
 class _Search:
@@ -127,7 +142,12 @@ class _Search:
     def left(self) -> int:
         return self.settings.evaluations - self.for_rounding - self.spent
 
-    def run(self, checkpoint: Any, resume: bool) -> dict[str, float]:
+    def run(self, checkpoint: Any, resume: bool, settles: bool) -> dict[str, float]:
+        """With `settles`, the damping that is reached counts as enough.
+
+        In a large grid some mode is soon beyond the controllers' reach, and the search would buy
+        its last hundredth of a point with all the margins.
+        """
         settings, criteria = self.settings, self.criteria
         signed, starts = self._signs()
         several = len(self.loops.channels) > 1
@@ -135,18 +155,24 @@ class _Search:
         found = self._minimize(
             self._problem(criteria, signed),
             settings.optimizer,
-            self.left - kept,
+            (self.left - kept) // (2 if settles else 1),
             starts,
             target=self._target,
             checkpoint=checkpoint,
             resume=resume,
         )
         best = np.array(found.x)
-        if settings.enough and found.feasible and -found.cost >= settings.enough:
-            criteria = replace(criteria, settings=self._held())
+        enough = settings.enough or 0.0
+        enough = min(enough, -_NEARLY_ALL * found.cost) if settles else enough
+        if found.feasible and 0 < enough <= -found.cost:
+            criteria = replace(criteria, settings=self._held(enough))
             if settings.prefer != "stop" and self.left > 5:
                 problem = self._problem(criteria, signed)
-                best = np.array(self._minimize(problem, "sqp", self.left - kept, [best], False).x)
+                # Settings that are in service are often near a gentler solution than the search's.
+                present = self.selection.present
+                in_service = settles and all(present[path] for path in self.selection.gains)
+                starts = [best, *[np.array(list(present.values()))] * in_service]
+                best = np.array(self._minimize(problem, "sqp", self.left - kept, starts, False).x)
         if kept:
             criteria, best = self._delay_each(criteria, signed, best)
         return dict(zip(self.bounds, self._round(criteria, signed, best).tolist(), strict=True))
@@ -188,11 +214,11 @@ class _Search:
     def _target(self) -> float | None:
         return -1.01 * self.settings.enough if self.settings.enough else None
 
-    def _held(self) -> TuningSettings:
+    def _held(self, enough: float) -> TuningSettings:
         """The settings once the damping is enough."""
         settings = self.settings
         objective = {"least-gain": "effort", "best-margin": "margin", "stop": "damping"}
-        floor = max(settings.enough or 0, settings.min_damping or 0)
+        floor = max(enough, settings.min_damping or 0)
         return settings.with_(enough=None, min_damping=floor, objective=objective[settings.prefer])
 
     def _problem(self, criteria: Criteria, signed: Bounds) -> Problem:

@@ -22,6 +22,7 @@ CAP_PER_GAIN = 5.0
 LEAD, LAG, RATIO = (0.02, 2.0), (0.02, 1.0), (0.1, 30.0)
 # A parameter of zero may remove a block. This value keeps it, and is never evaluated.
 _PLACEHOLDER = 0.1
+_MOST_AT_ONCE = 60
 
 
 class Cap(NamedTuple):
@@ -159,6 +160,12 @@ def select(subject: Case | Mapping[str, Model], settings: TuningSettings) -> Sel
             "There is nothing to tune. Add stabilisers with --pss BUS, list [[controllers]] in a "
             "study file, let `dampkit study` choose them, or name "
             'parameters with their ranges under [tuning.bounds], as in "pod.K" = [0, 10].'
+        )
+    if len(chosen) > _MOST_AT_ONCE:
+        raise InputError(
+            f"{len(chosen)} controllers are too many to tune at once; the most is {_MOST_AT_ONCE}. "
+            "Name those that matter with --pss BUS, or as `parameters` under [tuning], or let "
+            "`dampkit study` choose them. The others stay in service as they are."
         )
     caps = {}
     table = {"*": settings.cap} if isinstance(settings.cap, float) else settings.cap or {}

@@ -7,6 +7,7 @@ from typing import Any
 from ...design.loops import open_loops
 from ...design.opening import components
 from ...design.tuning import Robustness, robustness
+from ...design.tuning.search import MOST_STATES, coverage_for
 from ...design.validation import Validation, validate
 from ...optimizers import Executor
 from ...plant.case import Case
@@ -164,8 +165,15 @@ def loop_robustness(
     loops = {n: m for n, m in components(after).items() if isinstance(m, Controller | Stabiliser)}
     changed = [name for name in loops if old.get(name) != loops[name]]
     chosen = list(loops) if len(loops) <= _MOST_LOOPS else (changed or [*loops])[:_MOST_LOOPS]
-    names = study.scenario_names(after)
-    robust = robustness(open_loops(after, chosen, names, executor=executor), study.seed)
+    opened = open_loops(
+        after,
+        chosen,
+        study.scenario_names(after),
+        executor=executor,
+        reduce_above=MOST_STATES,
+        coverage=coverage_for(max(study.target, study.tuning.enough or 0)),
+    )
+    robust = robustness(opened, study.seed)
     if len(chosen) < len(loops):
         text = (
             f"Margins are given for {len(chosen)} of the {len(loops)} controllers and "

@@ -1,6 +1,7 @@
 """Tuning a study: one run or several, the trade-off, and the evidence on the best."""
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +12,7 @@ from typing import Any
 
 from ...design.tuning import Tuned, new_stabiliser, pareto_front, tune
 from ...design.tuning.pareto import Against
+from ...design.tuning.shapes import high_frequency_gain, shape_of
 from ...optimizers import Executor
 from ...plant.compiled import cache_folder
 from ...plant.errors import InputError
@@ -213,10 +215,15 @@ def _figures(run: Tuned) -> dict[str, Any]:
 
 
 def _bounds_table(run: Tuned) -> Table:
-    rows = [
-        (path, value, *run.bounds[path], "on a bound" * (value in run.bounds[path]))
-        for path, value in run.values.items()
-    ]
+    def held_by(path: str, value: float) -> str:
+        name, _, parameter = path.rpartition(".")
+        model = run.controllers[name]
+        if value in run.bounds[path]:
+            return "its bound"
+        capped = (high_frequency_gain(model) or 0) > 0.999 * run.caps.get(name, math.inf)
+        return "the cap" * (capped and parameter in shape_of(model).gains)
+
+    rows = [(p, value, *run.bounds[p], held_by(p, value)) for p, value in run.values.items()]
     caps = ", ".join(f"{name} {cap:g}" for name, cap in run.caps.items())
     note = f"Caps on the high-frequency gain: {caps}." if caps else ""
-    return Table("Tuned parameters", ("parameter", "value", "from", "to", ""), rows, note)
+    return Table("Tuned parameters", ("parameter", "value", "from", "to", "held by"), rows, note)

@@ -107,7 +107,10 @@ def _adverse_table(robustness: Robustness) -> Table:
     }
     outcomes |= {f"{name} lost": each for name, each in robustness.without_controller.items()}
     outcomes |= {f"signal {name} lost": each for name, each in robustness.without_signal.items()}
-    rows: list[Any] = [(k, percent(v.worst_damping), v.stable) for k, v in outcomes.items()]
+    rows: list[Any] = [
+        (name, percent(damping) + " or more" * (damping == robustness.coverage), stable)
+        for name, (damping, stable) in outcomes.items()
+    ]
     return Table("Damping in adverse conditions", ("condition", "worst damping", "stable"), rows)
 
 

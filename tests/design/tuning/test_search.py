@@ -1,5 +1,7 @@
 """Whole searches, on small budgets. benchmarks/tuning.py makes the long ones."""
 
+from dataclasses import replace
+
 import control
 import numpy as np
 import pytest
@@ -150,6 +152,16 @@ def test_standard_stabilisers_are_retuned_in_their_own_parameters(reference, mod
     assert type(stabiliser) is type(case.component(name))
     assert found.worst_damping == pytest.approx(find_modes(found.case).worst_damping)
     assert found.worst_damping > find_modes(case).worst_damping + 0.01
+
+
+def test_a_mode_out_of_reach_does_not_drive_the_gain_up():
+    # Beside the mode of `oscillator` there is one of 4 % that the loop neither sees nor moves.
+    A = [[0, 1, 0, 0], [-25, 0, 0, 0], [0, 0, 0, 1], [0, 0, -100, -0.8]]
+    plant = control.ss(A, [[0], [1], [0], [0]], [[0, 1, 0, 0]], 0, inputs="u", outputs="y")
+    loops = replace(open_loops(plant, oscillator().models.values()), coverage=0.1)
+    found = tune(loops, gain_only(-8, 0))
+    assert found.values["k.K"] == pytest.approx(-0.4, rel=0.01)
+    assert "no more than 8 %" in found.warnings[0]
 
 
 def test_a_design_from_the_reduced_model_holds_on_the_whole_one():
