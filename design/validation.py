@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ..plant.case import Case, Scenario
-from ..plant.errors import InputError, NumericalError
+from ..plant.errors import InputError, NumericalError, listing
 from ..plant.linear import LinearModel
 from ..plant.modelling.model import NonNegative, Positive
 from ..plant.modelling.trace import trace
@@ -17,6 +17,7 @@ from ..plant.modes import Mode, Spectrum, find_modes, largest_real_part
 from ..plant.simulation.events import Fault
 from ..plant.simulation.simulator import Simulator
 from ..plant.simulation.trajectory import Trajectory
+from ..plant.system.start import resting_on_limits
 from ..plant.values import Value
 from .fault_sites import fault_buses
 from .ringdown import RingDown, ring_down
@@ -194,10 +195,7 @@ def validate(
                 sides[1].model, spectrum.modes[0], settings.agreement
             )
             if not ring.passed:
-                failures.append(
-                    f"in {name} the simulated ring-down ({ring.fitted_damping:.1%}) does not agree "
-                    f"with the linear model ({ring.damping:.1%})"
-                )
+                failures.append(_disagreement(name, ring, sides[1].model))
     evidence = tuple(faults), ring_downs, tuple(failures), _actuators(after)
     return Validation(settings, spectra[0], spectra[1], *evidence)
 
@@ -206,6 +204,21 @@ def critical_modes(spectrum: Spectrum, target: float) -> list[Mode]:
     """The modes below the target damping, or else the least damped swing mode."""
     swings = [mode for mode in spectrum.modes if mode.is_swing] or list(spectrum.modes)
     return [mode for mode in spectrum.modes if mode.damping_ratio < target] or swings[:1]
+
+
+def _disagreement(scenario: str, ring: RingDown, model: LinearModel) -> str:
+    text = (
+        f"in {scenario} the simulated ring-down ({ring.fitted_damping:.1%}) does not agree with "
+        f"the linear model ({ring.damping:.1%})"
+    )
+    if ring.trace_error is not None:
+        text += f", and the speeds differ by {ring.trace_error:.1%}"
+    if limited := resting_on_limits(model.system.starts):
+        text += (
+            f"; {listing(limited)} rests on a limit, which the linear model ignores, so check that "
+            "limit against the dispatch"
+        )
+    return text
 
 
 def _actuators(case: Case) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..errors import InputError, listing
 from ..modelling.recorder import LIMIT_MARGIN
 from ..modelling.trace import Floats, Rest, Trace, parameters_of
 from .circuit import Circuit, Unit, bus_slot
+
+_NEAR_LIMIT = 1e-6
 
 
 class UnitStart(NamedTuple):
@@ -58,13 +60,27 @@ def widened_limits(starts: Mapping[Unit, UnitStart]) -> list[str]:
     return [
         f"{unit.name} ({unit.trace.name}): '{name}' starts at {start:.5g}, outside its limits "
         f"{lower:.5g} to {upper:.5g}"
-        for unit, (_, rest) in starts.items()
-        if unit.trace.limits
-        for name, (start, lower, upper) in zip(
-            unit.trace.limits, rest.limits.reshape(-1, 3), strict=True
-        )
+        for unit, name, start, lower, upper in _limits(starts)
         if start < lower - LIMIT_MARGIN or start > upper + LIMIT_MARGIN
     ]
+
+
+def resting_on_limits(starts: Mapping[Unit, UnitStart]) -> list[str]:
+    """The units that can move one way only, though the linear model takes them as free."""
+    names = (
+        unit.name
+        for unit, _, start, lower, upper in _limits(starts)
+        if lower < upper and not lower + _NEAR_LIMIT < start < upper - _NEAR_LIMIT
+    )
+    return list(dict.fromkeys(names))
+
+
+def _limits(starts: Mapping[Unit, UnitStart]) -> Iterator[tuple[Unit, str, float, float, float]]:
+    for unit, (_, rest) in starts.items():
+        for name, (start, lower, upper) in zip(
+            unit.trace.limits, rest.limits.reshape(-1, 3), strict=True
+        ):
+            yield unit, name, start, lower, upper
 
 
 def _seed(unit: Unit, values: Mapping[str, float], wb: float) -> list[float] | None:

@@ -75,6 +75,14 @@ def test_a_linear_model_that_misleads_is_caught_by_the_ring_down(bare, gain):
     assert not result.ring_downs["base"].passed
 
 
+def test_a_disagreement_names_the_control_that_rests_on_its_limit(bare):
+    held = bare.with_values({f"exciter[{n}].efd_max": 1.0 for n in (3, 4)})
+    settings = ValidationSettings(fault_count=1, until=2)
+    failure = validate(held, stabilised(held), settings, scenarios=["base"]).failures[-1]
+    assert "ring-down" in failure
+    assert "exciter[3:1], exciter[4:1] rests on a limit" in failure
+
+
 def test_a_scenario_that_survives_no_fault_fails(bare):
     settings = ValidationSettings(fault_duration=16, buses=[7])
     result = validate(bare, stabilised(bare), settings, scenarios=["heavy"])
