@@ -117,7 +117,8 @@ def fit_damper(
     """
     equipped, device = equip(case, candidate.device, candidate.site, scenarios, rating_mvar)
     blank = blank_controller(case, device, candidate.site, candidate.signal)
-    rating = device and device_rating(device, list(solve_scenarios(equipped, scenarios).values()))
+    flows = list(solve_scenarios(equipped, scenarios).values())
+    rating = device_rating(device, flows) if device else None
     loops = open_loops(equipped, [blank], scenarios)
     given = tuning or TuningSettings()
     rivals = rival_count(loops, target)

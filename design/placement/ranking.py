@@ -9,6 +9,7 @@ from ...plant.errors import InputError
 from ...plant.modelling.trace import Floats
 from ...plant.modes import Spectrum
 from .candidate import Candidate
+from .sites import Site
 from .survey import Loop, Survey
 from .targets import TargetMode
 
@@ -88,34 +89,37 @@ class Ranking:
         residues, selectivity = self._residues[:, rows, served], self._selectivity[rows, served]
         concerns = self._concerns(residues, served, damping)
         flips = np.array(["phase-flip" in found for found in concerns])
-        sites = np.unique(
-            ["|".join(loop.site) for loop in self._loops], return_index=True, return_inverse=True
-        )
+        first: dict[Site, int] = {}
+        sites = [first.setdefault(loop.site, k) for k, loop in enumerate(self._loops)]
         # Rounded, so that twin circuits keep the order of the case on every machine.
-        order = np.lexsort((-selectivity.round(9), flips, sites[1][sites[2]], -scores.round(10)))
+        order = np.lexsort((-selectivity.round(9), flips, sites, -scores.round(10)))
         feedthrough = self._feedthrough[abs(residues).argmin(axis=0), rows]
-        return [
-            (
-                k,
-                Candidate(
-                    *self._loops[k].site,
-                    signal=self._loops[k].signal,
-                    score=float(scores[k]),
-                    target=self._targets[served[k]],
-                    residues=residues[:, k],
-                    controllability=float(driven[k, served[k]]),
-                    per_mvar=None if ratings is None else float(per_mvar[k, served[k]]),
-                    selectivity=float(selectivity[k]),
-                    feedthrough=float(feedthrough[k]),
-                    concerns=concerns[k],
-                ),
+        figures = [scores, driven[rows, served], per_mvar[rows, served], selectivity, feedthrough]
+        candidates = [
+            Candidate(
+                device=site.device,
+                site=site.name,
+                signal=signal,
+                score=score,
+                target=self._targets[mode],
+                residues=values,
+                controllability=control,
+                per_mvar=None if ratings is None else priced,
+                selectivity=selective,
+                feedthrough=direct,
+                concerns=found,
             )
-            for k in order.tolist()
-        ]
+            for (site, signal), mode, values, found, (score, control, priced, selective, direct)
+            in zip(
+                self._loops, served.tolist(), residues.T, concerns, np.transpose(figures).tolist(),
+                strict=True,
+            )
+        ]  # fmt: skip
+        return [(k, candidates[k]) for k in order.tolist()]
 
     def _concerns(self, residues: Any, served: Any, damping: float) -> list[dict[str, str]]:
         names, found = self._names, [dict[str, str]() for _ in self._loops]
-        for k in np.flatnonzero(~residues.all(axis=0)):
+        for k in np.flatnonzero(~residues.all(axis=0)).tolist():
             idle = [name for name, value in zip(names, residues[:, k], strict=True) if not value]
             why = self._why(k, idle[0], ": the loop does not reach the mode")
             found[k]["no-effect"] = f"No effect in {', '.join(idle)}{why}."
@@ -136,8 +140,9 @@ class Ranking:
             ]
         )[served].T
         ratios = abs(self._feedthrough) / np.where(residues != 0, abs(residues), np.inf)
-        for k in np.flatnonzero((needed * ratios).max(axis=0) > _LARGE_FEEDTHROUGH):
-            worst = (needed[:, k] * ratios[:, k]).argmax()
+        worst_of = (needed * ratios).argmax(axis=0).tolist()
+        for k in np.flatnonzero((needed * ratios).max(axis=0) > _LARGE_FEEDTHROUGH).tolist():
+            worst = worst_of[k]
             found[k]["feed-through"] = (
                 f"Large feed-through: |d/R| is {ratios[worst, k]:.3g} s in {names[worst]}, so the "
                 "residue overstates the damping that can be reached."

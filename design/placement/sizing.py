@@ -68,7 +68,7 @@ def least_range(
         limited = damper.controller.with_(lower=max(lower, -limit), upper=min(upper, limit))
         others = [c for c in damper.case.controllers if c.label != limited.label]
         after = damper.case.with_(controllers=[*others, limited])
-        settings = damper.validation and damper.validation.settings
+        settings = damper.validation.settings if damper.validation else None
         found = validate(case, after, settings, target=damper.target, scenarios=scenarios)
         return replace(damper, case=after, controller=limited, validation=found), found
 

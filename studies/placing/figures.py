@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def ranking_figure(screening: Screening, ranked: Sequence[Candidate]) -> "Figure
     shown = ranked[:_MOST_BARS]
     figure, (bars, angles) = canvas(1, 2, 1.7 + 0.28 * len(shown), sharey=True, width_ratios=(3, 2))
     rows, cautioned = np.arange(len(shown)), [bool(c.concerns) for c in shown]
-    looks = {
+    looks: dict[bool, dict[str, Any]] = {
         False: {"facecolor": COLOURS[0], "label": "no caution"},
         True: {
             "facecolor": COLOURS[4],

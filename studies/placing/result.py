@@ -41,13 +41,15 @@ class Placement(Result):
     @property
     def best(self) -> Damper | None:
         """The best verified design, at its least range if it was sized."""
-        first = self.dampers[0] if self.dampers else None
+        if not self.dampers:
+            return None
+        first = self.dampers[0]
         return self.sizings[first].damper if first in self.sizings else first
 
     @property
     def passed(self) -> bool | None:
         """Whether the best design meets the target and validation; None if none was verified."""
-        return self.best and self.best.passed
+        return None if self.best is None else self.best.passed
 
     @property
     def warnings(self) -> tuple[str, ...]:
