@@ -1,7 +1,7 @@
 """One MPC step against the same problem in cvxpy, and a fresh tuning of the UPFC's PI + lead-lag.
 
 It exits with 1 unless the step is at least ten times faster, and the tuning reaches a cost of 0.03
-within a minute.
+within a minute. Each step counts by the quickest of several replays of one run at tight limits.
 """
 
 import sys

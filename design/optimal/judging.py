@@ -70,6 +70,16 @@ def closed_loops(plants: Iterable[Plant], controller: LinearController) -> list[
     return [loops.close(loops.Plant(p.A, p.B, p.C, p.D), matrix) for p in plants]
 
 
+def instability(controller: LinearController) -> list[str]:
+    """A warning if the controller is unstable by itself, or nothing."""
+    growth = largest_real_part(np.linalg.eigvals(controller.continuous().A))
+    text = (
+        f"{controller.label} is unstable by itself, with a pole at {growth:+.2g} 1/s. It runs to a "
+        "limit if its loop opens, so block it when a signal is lost."
+    )
+    return [text] * (growth >= NO_GROWTH)
+
+
 def judge(closed: Iterable[ClosedLoop], goal: float = 0.0) -> Figures:
     """The figures of some closed loops. `goal` is the damping ratio wanted of every mode."""
     found = []

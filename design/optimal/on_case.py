@@ -15,7 +15,7 @@ from ...plant.modelling.trace import Floats
 from ...plant.models.digital import DigitalController
 from ...plant.modes import is_stable, largest_real_part, worst_damping
 from ...plant.network import Complexes
-from .judging import NO_GROWTH, closed_loops, for_search, judge
+from .judging import NO_GROWTH, closed_loops, for_search, instability, judge
 from .methods import OptimalController, build, prepare, settings_for
 from .plant import Plant, closed_loop_eigenvalues
 from .settings import LQGSettings, LQRSettings
@@ -24,7 +24,7 @@ HEADROOM = 0.02
 KNOBS = {"damping": (0.02, 3.0), "estimator_damping": (0.03, 3.0), "recovery": (0.01, 10.0)}
 """The options that a search may set, with their ranges."""
 _STRENGTHS = (1.0, 0.4, 2.5)
-_AGREEMENT = 0.005
+_AGREEMENT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,6 +258,7 @@ def _checked(
             f"{100 * worst:.2f} % with the continuous equivalent that other linear results use. "
             "Shorten its interval."
         )
+    warnings += instability(controller)
     if not getattr(search.settings, "signals", None):
         warnings.append(
             f"{label} measures all {len(controller.signals)} states, which no real grid offers. "

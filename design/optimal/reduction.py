@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 POORLY_DAMPED = 0.1
 _ACCURACY = 0.01
 _MOST_BALANCED = 24
+_SLOWER = 0.2
 _REFERENCE_DECAY = 0.1
 
 
@@ -147,8 +148,15 @@ def _balanced(A: Floats, B: Floats, C: Floats, order: int | None) -> tuple[Float
 
     reach, sight = root(A, B), root(A.T, C.T)
     U, hankel, Vt = np.linalg.svd(sight.T @ reach)
+    most = int((hankel > 1e-9 * max(hankel[0], 1e-3)).sum())
+    weight = hankel[:most] ** -0.5
+    lift, project = reach @ Vt[:most].T * weight, (sight @ U[:, :most] * weight).T
     if order is None:
         order = min(int((2 * np.cumsum(hankel[::-1]) > _ACCURACY).sum()), _MOST_BALANCED)
-    k = min(order, int((hankel > 1e-9 * max(hankel[0], 1e-3)).sum()))
-    weight = hankel[:k] ** -0.5
-    return reach @ Vt[:k].T * weight, (sight @ U[:, :k] * weight).T
+        # A cut can leave a pole near zero that the plant lacks, and a design would fight it.
+        balanced, slowest = project @ A @ lift, np.linalg.eigvals(A).real.max()
+        while 0 < order < most and (
+            np.linalg.eigvals(balanced[:order, :order]).real.max() > _SLOWER * slowest
+        ):
+            order += 1
+    return lift[:, :order], project[:order]

@@ -40,7 +40,7 @@ def compare(
         float | None, Option(help="Limit every actuator to plus or minus this.")
     ] = None,
     interval: Annotated[float | None, Option(help="The MPC's sampling interval, in s.")] = None,
-    delay: Annotated[float | None, Option(help="A delay in every tuned loop, in s.")] = None,
+    delay: Annotated[float | None, Option(help="A delay in every loop, in s.")] = None,
     budget: Annotated[
         int | None, Option(min=0, help="Candidates to simulate in tuning each contender.")
     ] = None,

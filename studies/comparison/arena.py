@@ -92,7 +92,7 @@ class Arena:
         for name in (*self.settings.tuned_on, *self.settings.limits_during):
             if name not in order:
                 raise InputError(f"There is no disturbance '{name}'. {suggest(name, order)}")
-        other = {name: self._ranges(each) for name, each in self.settings.limits_during.items()}
+        other = {name: self._tightened(each) for name, each in self.settings.limits_during.items()}
         trials = (Trial(name, d, other.get(d.name, self.limits)) for name, d in pairs)
         return tuple(sorted(trials, key=lambda trial: order.index(trial.disturbance.name)))
 
@@ -128,6 +128,10 @@ class Arena:
         end = FAULT_START + _PULSE_LENGTH
         step = Step(input=f"torque[{machine}]", delta=_PULSE, at=FAULT_START, until=end)
         return Disturbance(name="pulse", events=(step,))
+
+    def _tightened(self, limits: Limits) -> Ranges:
+        pairs = zip(self.limits, self._ranges(limits), strict=True)
+        return tuple((max(a[0], b[0]), min(a[1], b[1])) for a, b in pairs)
 
     def _ranges(self, limits: Limits | None) -> Ranges:
         found = bounds(limits, self.settings.actuators)

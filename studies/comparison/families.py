@@ -1,12 +1,13 @@
 """Each method as a family of controllers: a linear design to start from, and what may vary."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...design.loops import ClosedLoop, open_loops
+from ...design.loops import ClosedLoop, Loops, open_loops
 from ...design.optimal.judging import closed_loops, for_search
 from ...design.optimal.methods import build, prepare
 from ...design.optimal.on_case import KNOBS, design_optimal, knobs, linear_plants, named_signals
@@ -24,6 +25,7 @@ LINEAR_BUDGET = 150
 _AMPLE_DAMPING = 0.7
 # The search by simulation looks within this factor of the linear design.
 _NEAR = 3.0
+_FAINT = 0.02
 
 
 class Candidate(NamedTuple):
@@ -44,8 +46,8 @@ class Family(Protocol):
 
     def candidate(self, x: Iterable[float]) -> Candidate: ...
 
-    def designed_for(self, scenario: str) -> "Family | None":
-        """The family about a linear design on this scenario's model, if that is another."""
+    def alternative(self, scenario: str) -> "Family | None":
+        """The family about another linear design, for when a swing lingers in this scenario."""
 
 
 class Classical:
@@ -74,30 +76,37 @@ class Classical:
             decay=max(settings.decay, 0.01),
         )
         tuned = tune(loops, linear, seed=arena.study.seed)
-        self._loops, self._tuned, self.evaluations = tuned.loops, tuned, tuned.evaluations
-        free = [path for path in tuned.values if not path.endswith(("T3", "T4"))]
-        self.variables = [_about(path, tuned.values[path], *tuned.bounds[path]) for path in free]
-        self.start = [tuned.values[path] for path in free]
-        self._bench = Bench(arena, self._controllers(tuned.loops.models))
+        self._arena, self._method, self._loops = arena, method, tuned.loops
+        self._bounds, self.evaluations = tuned.bounds, tuned.evaluations
+        self._bench = Bench(arena, _members(tuned.loops))
+        self._begin_at(tuned.values)
 
     def candidate(self, x: Iterable[float]) -> Candidate:
         """The second stage of a lead-lag keeps its proportion to the first."""
         values = {v.name: float(value) for v, value in zip(self.variables, x, strict=True)}
-        first = self._tuned.values
-        for path in [path for path in first if path not in values]:
+        for path in [path for path in self._first if path not in values]:
             leader = path[:-1] + str(int(path[-1]) - 2)
-            follows = first[path] * values[leader] / first[leader]
-            values[path] = float(np.clip(follows, *self._tuned.bounds[path]))
+            follows = self._first[path] * values[leader] / self._first[leader]
+            values[path] = float(f"{np.clip(follows, *self._bounds[path]):.6g}")
         loops = self._loops.with_values(values)
         closed = dict(zip(loops.scenarios, loops.closed, strict=True))
-        return Candidate(self._controllers(loops.models), closed, self._bench, values)
+        return Candidate(_members(loops), closed, self._bench, values)
 
-    def designed_for(self, scenario: str) -> None:
-        """The design is on all scenarios at once."""
+    def alternative(self, scenario: str) -> "Classical | None":
+        """For both kinds together, a start at which the PI does nearly all."""
+        if self._method != "pi-lead-lag":
+            return None
+        regulator, other = Classical(self._arena, "pi"), copy.copy(self)
+        faint = {path: k * _FAINT for path, k in self._first.items() if path.endswith(".K")}
+        other.evaluations = regulator.evaluations
+        other._begin_at({**self._first, **faint, **regulator._first})
+        return other
 
-    @staticmethod
-    def _controllers(models: Mapping[str, Any]) -> tuple[Controller, ...]:
-        return tuple(models.values())
+    def _begin_at(self, values: Mapping[str, float]) -> None:
+        self._first = {p: float(np.clip(value, *self._bounds[p])) for p, value in values.items()}
+        free = [path for path in values if not path.endswith(("T3", "T4"))]
+        self.variables = [_about(path, self._first[path], *self._bounds[path]) for path in free]
+        self.start = [self._first[path] for path in free]
 
 
 class Optimal:
@@ -140,7 +149,7 @@ class Optimal:
         closed = zip(self._plants, closed_loops(self._plants.values(), controller), strict=True)
         return Candidate((controller,), dict(closed), Bench(self._arena, [controller]), {})
 
-    def designed_for(self, scenario: str) -> "Optimal | None":
+    def alternative(self, scenario: str) -> "Optimal | None":
         if self._contender.design_scenario or scenario == self.design.scenario:
             return None
         return Optimal(self._arena, self._contender.with_(design_scenario=scenario))
@@ -150,6 +159,10 @@ _TUNED: dict[type, dict[str, tuple[str, ...]]] = {
     LeadLag: {"K": ("K",), "T": ("T1", "T2", "T3", "T4")},
     PI: {"Kp": ("Kp",), "Ki": ("Ki",)},
 }
+
+
+def _members(loops: Loops) -> tuple[Controller, ...]:
+    return tuple(model for model in loops.models.values() if isinstance(model, Controller))
 
 
 def _blank(arena: Arena, method: str) -> list[PI | LeadLag]:

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ...design.optimal.judging import instability
 from ...plant.errors import listing
+from ...plant.models.digital import DigitalController
+from ...plant.models.state_feedback import StateFeedback
 from ..design_file import Design
 from ..output import csv_text, json_text
 from ..provenance import header
@@ -54,6 +57,9 @@ class Comparison(Result):
             runs = (run.trajectory for run in entry.runs.values() if run.itae is not None)
             said = (text for run in runs if run for text in run.warnings)
             texts += [text for text in said if "found no solution" not in text]
+            for part in entry.controllers:
+                if isinstance(part, StateFeedback | DigitalController):
+                    texts += instability(part)
             if entry.solver_failures:
                 texts.append(
                     f"{name} found no solution in {entry.solver_failures} step(s), and made the "
@@ -115,14 +121,21 @@ class Comparison(Result):
     def _verdict(self) -> str:
         entries, count = self.entries, len(self._arena.trials)
         said = [f"Lowest ITAE in {count} run(s): {_tally(self.winners())}."]
+        if len(entries) == 1:
+            said = [f"Only {listing(entries)} took part, so there is no ranking."]
         idealised = [name for name, entry in entries.items() if entry.whole_state]
         if idealised:
             said.append(
                 f"The whole state is read by {' and '.join(idealised)}, which no grid offers."
             )
-        if idealised and len(idealised) < len(entries):
+        if idealised and len(idealised) + 1 < len(entries):
             said.append(f"From measured signals alone: {_tally(self.winners(measurable=True))}.")
         said += self._duels()
+        said += [
+            f"With {name}, the grid is unstable in {listing(entry.unstable)}."
+            for name, entry in entries.items()
+            if entry.unstable and any(name in best for best in self.winners().values())
+        ]
         failed = [n for n, e in entries.items() if e.validation and not e.validation.passed]
         if failed:
             said.append(f"Validation fails for {listing(failed)}.")
@@ -131,24 +144,25 @@ class Comparison(Result):
         return " ".join([*said, f"A difference under {100 * LEVEL:g} % counts as level."])
 
     def _duels(self) -> list[str]:
-        """Each MPC against the classical and the linear-quadratic rivals that do best against it."""
-        runs, entries, said = self._scores(False), self.entries, []
-        for name in (name for name, entry in entries.items() if entry.method == "mpc"):
-            for methods in (CLASSICAL, ("lqr",) if entries[name].whole_state else ("lqg",)):
-                records = {
-                    n: record(runs, name, n) for n in entries if entries[n].method in methods
-                }
-                if records:
-                    rival = min(records, key=lambda n: records[n][0] - records[n][2])
-                    better, level, worse = records[rival]
-                    role = ", its strongest classical rival" * (
-                        len(records) > 1 and methods == CLASSICAL
-                    )
-                    said.append(
-                        f"Against {rival}{role}, {name} is better in {better}, level in {level} "
-                        f"and worse in {worse}."
-                    )
+        """Each MPC against the classical contender that does best against it, and against its
+        linear twin."""
+        said, entries = [], self.entries.values()
+        for mpc in (entry for entry in entries if entry.method == "mpc"):
+            for methods in (CLASSICAL, ("lqr",) if mpc.whole_state else ("lqg",)):
+                if rivals := [entry for entry in entries if entry.method in methods]:
+                    said.append(self._duel(mpc, rivals))
         return said
+
+    def _duel(self, mpc: Entry, rivals: list[Entry]) -> str:
+        records = {rival: record(self._scores(False), mpc.name, rival.name) for rival in rivals}
+        rival = min(records, key=lambda each: records[each][0] - records[each][2])
+        better, level, worse = records[rival]
+        role = ", the strongest classical one" * (len(rivals) > 1 and rival.method in CLASSICAL)
+        more = ", which measures more," * (len(mpc.measures) > len(rival.measures))
+        return (
+            f"Against {rival.name}{role}, {mpc.name}{more} is better in {better}, level in {level} "
+            f"and worse in {worse}."
+        )
 
 
 def _tally(winners: Mapping[tuple[str, str], tuple[str, ...]]) -> str:

@@ -35,17 +35,17 @@ class Found(NamedTuple):
 
 
 def refine(arena: Arena, family: Family, progress: Callable[[float], None]) -> Found:
-    """Minimise the cost from the linear design on, keeping the margin and the target if it has them.
+    """Minimise the cost from the linear design on, keeping such margin and target as it has.
 
-    If that design leaves a swing lingering in one scenario, a design on that scenario's model is
-    tried as the start.
+    If that design leaves a swing lingering in one scenario, the family's alternative is tried as
+    the start.
     """
     budget, search, spent = arena.settings.budget, _Search(arena, family), family.evaluations
     if not family.variables or not budget:
         return search.found(family.start, spent, 0)
     lingering = search.lingering()
     worst = max(lingering, key=lingering.__getitem__, default="")
-    if lingering.get(worst) and (other := family.designed_for(worst)):
+    if lingering.get(worst) and (other := family.alternative(worst)):
         rival, spent = _Search(arena, other), spent + other.evaluations
         if rival.served == search.served and sum(rival.lingering().values()) < sum(
             lingering.values()

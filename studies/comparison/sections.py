@@ -101,8 +101,8 @@ def _clearing(arena: Arena, entries: Entries) -> Table:
 
     rows = [[name, *(shown(e, name) for e in entries.values())] for name in arena.flows]
     note = (
-        f"The longest solid fault at bus {arena.clearing_bus} after which the machines stay in step "
-        f"for 10 s, to {1000 * CLEARING_RESOLUTION:g} ms."
+        f"The longest solid fault at bus {arena.clearing_bus} after which the machines stay in "
+        f"step for 10 s, to {1000 * CLEARING_RESOLUTION:g} ms."
     )
     return Table("Critical clearing time (ms)", ["scenario", *entries], rows, note)
 
@@ -125,8 +125,9 @@ def _runs(arena: Arena, entries: Entries) -> Table:
     columns = ["disturbance", "scenario", "controller", "outcome", "ITAE (0.001 pu s²)"]
     columns += ["settling (s)", "peak (0.001 pu)", "effort (0.001 pu² s)", "on a limit (s)"]
     note = (
-        f"Settling is to {100 * SETTLING_BAND:g} % of the run's own peak of relative speed; it jumps "
-        "by half a cycle when a lobe crosses that band. Effort is the integral of the squared commands."
+        f"Settling is to {100 * SETTLING_BAND:g} % of the run's own peak of relative speed; it "
+        "jumps by half a cycle when a lobe crosses that band. Effort is the integral of the "
+        "squared commands."
     )
     return Table("", columns, rows, note)
 
@@ -145,9 +146,9 @@ def _tuning(arena: Arena, entries: Entries) -> list[Any]:
     blocks: list[Any] = [
         f"The cost is the ITAE of the speeds{extra}, summed over the scenarios for "
         f"{listing(arena.tuned_on)}. Each tuned contender starts from a linear design for the most "
-        f"damping with a disk margin of {settings.min_disk_margin:g}, and then gets the same particle "
-        f"swarm with {settings.budget} candidates. A larger budget may change a close result. "
-        "Contenders marked as given were not tuned here.",
+        f"damping with a disk margin of {settings.min_disk_margin:g}, and then gets the same "
+        f"particle swarm with {settings.budget} candidates. A larger budget may change a close "
+        "result. Contenders marked as given were not tuned here.",
         Table(
             "Cost",
             ("controller", "cost", "weights that were tuned"),

@@ -76,7 +76,7 @@ class ComparisonSettings(Value):
     any, it acts on the same signal as the lead-lag."""
     limits: Limits | None = None
     limits_during: FrozenMap[Limits] = FrozenMap()
-    """Other limits for the disturbances of these names. Nothing is retuned for them."""
+    """Tighter limits for the disturbances of these names. Nothing is retuned for them."""
     interval: Interval = 0.05
     """That of an MPC, and of an LQR or LQG if there is a delay."""
     delay: NonNegative = 0.0

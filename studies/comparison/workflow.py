@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import get_args
@@ -10,6 +11,8 @@ from ...optimizers import ProblemError
 from ...optimizers.executors import one_blas_thread
 from ...plant.errors import DampkitError, InputError, NumericalError, suggest
 from ...plant.modelling.model import Controller
+from ...plant.models.controllers import SingleLoop
+from ...plant.models.digital import DigitalController
 from ...plant.simulation.sampled import SampledController
 from ..study_file import Study, load_study
 from .arena import Arena
@@ -49,6 +52,7 @@ def compare(
             raise InputError("There is nothing to compare. Name at least one contender.")
         for name, each in parts.items():
             with _naming(name):
+                parts[name] = [_delayed(part, arena.settings.delay) for part in each]
                 fit(each, arena.settings.actuators, arena.limits)
         # One that was asked for by name must work. Of the usual seven, the rest can go on.
         required = only is not None or bool(arena.settings.contenders)
@@ -113,6 +117,19 @@ def _own(
             raise InputError(f"There is already a contender called {name}. Give another name.")
         found[name] = parts  # type: ignore[assignment]
     return found
+
+
+def _delayed(part: Part, delay: float) -> Part:
+    """A given controller with the common delay, unless its own is longer."""
+    if isinstance(part, SampledController):
+        return replace(part, delay=max(part.delay, delay))
+    if isinstance(part, DigitalController):
+        return part.with_(sampling=part.sampling.with_(delay=max(part.sampling.delay, delay)))
+    if isinstance(part, SingleLoop):
+        return part.with_(delay=max(part.delay, delay))
+    if delay and part.drives():
+        raise InputError(f"{part.label} cannot take the common delay. Design it with an interval.")
+    return part
 
 
 @contextlib.contextmanager

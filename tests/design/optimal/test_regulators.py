@@ -7,6 +7,7 @@ import scipy.linalg
 
 from dampkit.design import design_optimal, lqg, lqr, mpc, reduce_model, validate
 from dampkit.design.optimal import closed_loop_eigenvalues
+from dampkit.design.placement.equipment import equip
 from dampkit.plant import (
     TCSC,
     InputError,
@@ -16,7 +17,7 @@ from dampkit.plant import (
     load_case,
     simulate,
 )
-from dampkit.plant.modes import worst_damping
+from dampkit.plant.modes import is_stable, worst_damping
 
 
 def oscillators(*modes, b=None, c=None):
@@ -81,6 +82,13 @@ def test_reduction_keeps_the_weak_modes_and_the_response_near_them(seed):
     assert abs(small(near) - plant(near)).max() < 0.01 * abs(plant(near)).max()
     with pytest.raises(InputError, match="alone need 4 states"):
         reduce_model(plant, order=3)
+
+
+def test_reduction_invents_no_slow_pole_for_a_design_to_fight(own_grid):
+    case, svc = equip(load_case(own_grid[0], own_grid[2]), "svc", "8")
+    plant = LinearModel(case, [svc.name], ["current[8-7-1]"])
+    controller = lqg(plant, damping=0.08, limits=svc.modulation_range[1])
+    assert is_stable(closed_loop_eigenvalues(plant, controller))
 
 
 @pytest.mark.parametrize(

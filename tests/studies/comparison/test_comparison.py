@@ -12,6 +12,7 @@ from dampkit.plant import (
     LeadLag,
     SampledController,
     Step,
+    find_modes,
     load_case,
     simulate,
 )
@@ -40,6 +41,11 @@ REFERENCE = {
 
 def changed(study, **changes):
     return study.with_(comparison=study.comparison.with_(**changes))
+
+
+@pytest.fixture(autouse=True)
+def short_linear_designs(monkeypatch):
+    monkeypatch.setattr("dampkit.studies.comparison.families.LINEAR_BUDGET", 20)
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +99,7 @@ def test_a_small_difference_or_a_lost_run_is_no_win():
 def test_what_the_tcsc_can_measure_is_enough_for_all_five_scenarios_of_two_areas(method):
     study = load_study("two-area-controllers")
     before, ports = study.before(), study.comparison
-    options = {"limits": ports.limits, "budget": 15}
+    options = {"limits": ports.limits, "budget": 40}
     design = design_optimal(study.after(before), method, ports.actuators, ports.signals, **options)
     assert design.controller.signals == ("current[8-9-1]", "voltage[8]")
     assert design.stable and len(design.damping) == 5 and design.worst_damping > 0.05
@@ -102,6 +108,7 @@ def test_what_the_tcsc_can_measure_is_enough_for_all_five_scenarios_of_two_areas
 
 PULSE = Disturbance(name="pulse", events=[Step(input="vs[1]", delta=0.3, until=0.2)], until=6)
 PORTS = {"actuators": ["vs[1]"], "signals": ["speed[1]"], "limits": 0.02, "validated": False}
+GOVERNOR = {"signal": "speed[1]", "actuator": "torque[1]", "K": 1}
 SMIB = Study(case="smib", scenarios=["base"], disturbances=[PULSE], comparison=PORTS)
 
 
@@ -120,11 +127,18 @@ def test_own_controllers_meet_the_same_limits():
     assert (none["outcome"], none["itae"]) == ("lost", None)
 
 
+def test_given_controllers_meet_the_common_delay():
+    loop = LeadLag(signal="speed[1]", actuator="vs[1]", K=20)
+    result = compare(changed(SMIB, delay=0.05), only=[], own={"loop": loop})
+    expected = find_modes(load_case("smib").with_added(loop.with_(delay=0.05))).worst_damping
+    assert result.entries["loop"].damping["base"] == pytest.approx(expected)
+
+
 def test_the_search_by_simulation_repeats_and_improves_on_the_linear_design():
-    arena = Arena.of(changed(SMIB, budget=12))
+    arena = Arena.of(changed(SMIB, budget=30))
     family = Classical(arena, "lead-lag")
     found = [refine(arena, family, lambda fraction: None) for _ in range(2)]
-    assert found[0] == found[1] and found[0].evaluations == 12
+    assert found[0] == found[1] and found[0].evaluations == 30
     own = {"start": family.candidate(family.start).controllers, "end": found[0].controllers}
     start, end = compare(SMIB, only=[], own=own).entries.values()
     assert end.cost < start.cost
@@ -155,11 +169,11 @@ def test_the_command_on_raw_and_dyr_files_saves_designs_that_run(dampkit, own_gr
         ({"contenders": [{"name": "mpc", "options": {"horizen": 3}}]}, "Did you mean 'horizon'"),
         ({"contenders": [{"name": "lqr", "options": {"limits": 3}}]}, "sets 'limits' for all"),
         (
-            {"contenders": [{"name": "x", "controllers": [{"signal": "speed[1]", "actuator": "torque[1]", "K": 1}]}]},
+            {"contenders": [{"name": "x", "controllers": [GOVERNOR]}]},
             r"drives torque\[1\], which the others may not",
         ),
     ],
-)  # fmt: skip
+)
 def test_bad_input_is_explained(changes, message):
     with pytest.raises(InputError, match=message):
         compare(changed(SMIB, **changes))
