@@ -28,8 +28,24 @@ _MOST_STAGES = 3
 _NO_EFFECT = 1e-12
 
 
+class Judged:
+    """A design that is judged by the whole spectrum of its `loops`."""
+
+    loops: Loops
+
+    @property
+    def stable(self) -> bool:
+        """Whether nothing grows, in any scenario. If not, the design must not be used."""
+        return self.loops.stable
+
+    @property
+    def worst_damping(self) -> float:
+        """The least damping ratio at any frequency in any scenario, as a fraction."""
+        return self.loops.worst_damping
+
+
 @dataclass(frozen=True, eq=False)
-class Compensation:
+class Compensation(Judged):
     """A damper as its formula gives it, and the whole spectrum with it in place."""
 
     controller: LeadLag
@@ -47,16 +63,6 @@ class Compensation:
         """Those of the closed loop (1/s)."""
         return self.loops.closed[0].eigenvalues
 
-    @property
-    def stable(self) -> bool:
-        """A formula sees one mode. If this is false, the design must not be used."""
-        return self.loops.stable
-
-    @property
-    def worst_damping(self) -> float:
-        """The least damping ratio at any frequency, as a fraction."""
-        return self.loops.worst_damping
-
 
 def phase_compensation(
     case: Case,
@@ -72,7 +78,7 @@ def phase_compensation(
     Tw: float = 10.0,
     alone: bool = False,
 ) -> Compensation:
-    """A damper whose torque is in phase with speed, and adds `added` to the damping ratio.
+    """A damper whose torque is in phase with speed, and adds about `added` to the damping ratio.
 
     The torque is that on `machine`, swinging by itself; by default a stabiliser's own, or the only
     one. With a `signal` and no `machine`, all swing in the shape of the mode. The signal defaults
@@ -80,6 +86,7 @@ def phase_compensation(
     the swing mode nearest `mode_hz`, or of the least damped one. `alone` is for a stabiliser:
     it also holds every state of the other machines and of the devices.
 
+    The rule leaves out the input's direct effect on the signal, as the residue's does.
     By default a stage turns the phase by at most 60 degrees. Unless the gain's `sign` is given,
     both are tried, and the stable design with the lesser turn is returned: check `stable`.
     """
@@ -147,13 +154,10 @@ def blank_damper(model: Any, Tw: float) -> LeadLag:
 
 def by_torque(swing: Swing, added: float, held: Sequence[int] = ()) -> tuple[complex, complex]:
     """The response that the damper needs at the swing's frequency, and the input's torque."""
-    model, driven, moving = swing.model, swing.driven(held), swing.moving(held)
-    torque = complex(swing.torque(driven)[0])
-    seen, echo = (complex((model.output_map @ z)[0, 0]) for z in (moving, driven))
-    require_effect(model, abs(torque), abs(seen), swing.omega)
-    effective = 2 * added * swing.omega * swing.M / (torque * seen)
-    # The input moves its own signal too, even while the rotors are held.
-    return effective / (1 + effective * echo), torque
+    torque = complex(swing.torque(swing.driven(held))[0])
+    seen = complex((swing.model.output_map @ swing.moving(held))[0, 0])
+    require_effect(swing.model, abs(torque), abs(seen), swing.omega)
+    return 2 * added * swing.omega * swing.M / (torque * seen), torque
 
 
 def by_residue(model: Any, mode: Mode, target: float) -> tuple[complex, complex]:

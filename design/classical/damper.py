@@ -158,10 +158,10 @@ class DampingLoop:
         found: list[Trial] = []
         for rule in (method, "pole"):
             wanted = self._wanted(rule, aim)
-            for damper, *shape in both_signs(
+            for damper, count, phase in both_signs(
                 blank, wanted, 1j * mode.eigenvalue.imag, stages, None
             ):
-                found.append(self._slid(rule, plants, _rounded(damper), aim, *shape))
+                found.append(self._slid(rule, plants, _rounded(damper), aim, count, phase))
             reached = (trial for trial in found if trial.score[1:] == (True, aim))
             if any(trial.sound or not trial.score.meets_target for trial in reached):
                 break
@@ -211,7 +211,7 @@ class DampingLoop:
         reached, harmless = mode_damping(served, self.mode), True
         for name, closed in zip(self.served, served.closed, strict=True):
             others, runaways = self._rests[name]
-            floor = min(others, reached, self.target) - _HARM
+            floor = min(min(others, self.target) - _HARM, reached - 1e-9)
             harmless &= closed.well_posed and worst_damping(closed.eigenvalues) >= floor
             harmless &= runaway_count(closed.eigenvalues) <= runaways
         meets = loops.stable and loops.worst_damping >= self.target

@@ -69,7 +69,8 @@ def locus_of(loops: Loops, factors: Iterable[float] | None = None) -> RootLocus:
         raise InputError(
             "A root locus needs one plant, and at least one finite factor of the gain."
         )
-    rows, stable = [], []
+    rows: list[Complexes] = []
+    stable = []
     for factor in steps:
         closed = scaled(loops, factor)
         values = closed.closed[0].eigenvalues

@@ -15,6 +15,7 @@ from ...plant.modes import REFERENCE_ZERO, worst_damping
 from ...plant.network import Complexes
 from ..loops import Loops, Plant, open_loops
 from ..margins import margins
+from .compensation import Judged
 from .damper import runaway_count
 
 # In rad/s. Loops slower than the swing modes come first; an unstable DC link needs a faster one.
@@ -28,7 +29,7 @@ _LASTING = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Regulator:
+class Regulator(Judged):
     """A PI controller, and the whole spectrum of every scenario with it in place."""
 
     controller: PI
@@ -44,16 +45,6 @@ class Regulator:
     def eigenvalues(self) -> dict[str, Complexes]:
         """Those of the closed loop (1/s), by scenario."""
         return self.loops.eigenvalues
-
-    @property
-    def stable(self) -> bool:
-        """Whether every scenario is. A PI loop does not cure a swing mode that already grows."""
-        return self.loops.stable
-
-    @property
-    def worst_damping(self) -> float:
-        """The least damping ratio at any frequency in any scenario, as a fraction."""
-        return self.loops.worst_damping
 
 
 def design_pi(

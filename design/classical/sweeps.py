@@ -24,12 +24,12 @@ class Sweep:
     @property
     def worst_damping(self) -> tuple[float | None, ...]:
         """The least damping ratio at any frequency, as a fraction."""
-        return tuple(spectrum and spectrum.worst_damping for spectrum in self.spectra)
+        return tuple(None if s is None else s.worst_damping for s in self.spectra)
 
     @property
     def stable(self) -> tuple[bool | None, ...]:
         """Whether nothing grows, real eigenvalues included."""
-        return tuple(spectrum and spectrum.stable for spectrum in self.spectra)
+        return tuple(None if s is None else s.stable for s in self.spectra)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON."""

@@ -120,7 +120,7 @@ def insight(
         elif points := sorted(set(_USUAL_FACTORS[name] if values is None else values)):
             old, new = (sweep(c.scenario(origin), name, points) for c in (before, proposal.case))
             sweeps[name] = old, new
-    step = proposal.regulator and _step(case, proposal.name, proposal.regulator.bandwidth)
+    step = _step(case, proposal.name, proposal.regulator.bandwidth) if proposal.regulator else None
     return Insight(mode, constants, torques, locus_of(loops), origin, sweeps, step, tuple(warnings))
 
 

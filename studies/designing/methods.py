@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 
 from ...design.classical.damper import DampingLoop, Trial
 from ...design.classical.regulator import Regulator, design_pi
+from ...design.placement.screening import solve_scenarios
 from ...plant.case import Case
 from ...plant.errors import InputError, listing
 from ...plant.models.controllers import Compensator, LeadLag
 from ...plant.models.stabilisers import SpeedStabiliser
+from ...plant.modes import find_modes
 from .wiring import Wiring
 
 T = TypeVar("T")
@@ -20,7 +22,6 @@ T = TypeVar("T")
 _SHORT_WASHOUT = 3.0
 _STRENGTHENING = (0.0, 0.015, 0.03, 0.08)
 _LEAST_MARGIN = 0.25
-_OPTIMAL_HEADROOM = (0.05, 0.15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Request:
     def damping_loops(self, case: Case, pairs: Sequence[tuple[str, str]]) -> list[DampingLoop]:
         """Those of the loops that can move the mode, the strongest first."""
         options = self.target, self.mode_hz, self.wiring.scenarios
-        loops = list(_feasible([partial(DampingLoop, case, *pair, *options) for pair in pairs]))
+        loops = list(_feasible([partial(DampingLoop, case, u, y, *options) for u, y in pairs]))
         return sorted(loops, key=lambda loop: loop.reach, reverse=True)
 
 
@@ -148,8 +149,11 @@ def optimal(request: Request) -> Iterator[Proposal]:
     actuators = wiring.inputs(request.inputs)
     if not request.inputs:
         actuators = [name for name in actuators if wiring.own_range(name)] or actuators
-    choices = [(kind,) for kind in request.signals]
-    choices = choices or [wiring.usual_signals(False)] * (method == "lqg")
+    choices: list[tuple[str, ...]] = [(kind,) for kind in request.signals]
+    if not choices and method != "lqr":
+        # A flow alone does not tell a swing from a shift of the operating point; the voltage does.
+        usual = wiring.usual_signals(False)
+        choices = [usual] if usual == ("speed",) else [usual, ("voltage",)]
     signals, notes = [], []
     for kinds in choices:
         pairs = [(actuators[0], name) for name in request.named_signals(*kinds)]
@@ -163,13 +167,16 @@ def optimal(request: Request) -> Iterator[Proposal]:
         )
     taken = {controller.label for controller in wiring.case.controllers}
     names = (method, *(f"{method}{k + 2}" for k in range(len(taken))))
-    options = request.options | {"name": next(name for name in names if name not in taken)}
+    options: dict[str, Any] = request.options | {
+        "name": next(name for name in names if name not in taken)
+    }
     options |= {"mode_hz": request.mode_hz} if request.mode_hz else {}
     options |= {"target": request.target, "seed": request.seed, "limits": limits}
     warnings = _alongside(wiring)
     if method == "lqr" and request.signals:
         warnings.append(f"An LQR does not use {listing(signals)}; the method lqg does.")
-    for headroom in _OPTIMAL_HEADROOM:
+    for headroom, scenario in _optimal_attempts(wiring):
+        options["design_scenario"] = scenario
         options["enough"] = min(request.target + headroom, (1 + request.target) / 2)
         found = design_optimal(wiring.case, method, actuators, signals, wiring.scenarios, **options)
         summary = (
@@ -178,6 +185,15 @@ def optimal(request: Request) -> Iterator[Proposal]:
         )
         told = [summary, *notes], [*found.warnings, *warnings]
         yield Proposal(found.case, found.controller.label, found.scenario, *told)
+
+
+def _optimal_attempts(wiring: Wiring) -> Iterator[tuple[float, str | None]]:
+    """The damping to seek beyond the target, and the scenario to design on if not the best."""
+    yield 0.05, None
+    if len(wiring.scenarios) > 1:
+        flows = solve_scenarios(wiring.case, wiring.scenarios)
+        yield 0.05, min(flows, key=lambda name: find_modes(flows[name]).worst_damping)
+    yield 0.15, None
 
 
 def _preference(pi: Regulator) -> tuple[float, ...]:

@@ -11,6 +11,7 @@ from .methods import Proposal, Request
 from .sections import classical_sections
 
 _TITLES = {"phase": "Phase compensation", "residue": "Residue design", "pi": "PI loop"}
+_NOTABLE_LOSS = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +31,13 @@ class DesignResult(Assessment):
     @property
     def warnings(self) -> tuple[str, ...]:
         said = super().warnings
-        own = (*self._proposal.warnings, *self._insight.warnings)
+        own = [*self._proposal.warnings, *self._insight.warnings]
+        before = min(spectrum.worst_damping for spectrum in self.validation.before.values())
+        if self.passed and self.worst_damping < before - _NOTABLE_LOSS:
+            own.append(
+                f"The grid had {percent(before)} damping without this design, and has only "
+                f"{percent(self.worst_damping)} with it. Raise --target to keep more."
+            )
         return (*dict.fromkeys(w for w in own if not any(w in text for text in said)), *said)
 
     def to_dict(self) -> dict[str, Any]:

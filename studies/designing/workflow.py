@@ -1,13 +1,14 @@
 """Designing one controller by a chosen method, and gathering the evidence on it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from ...design.validation import Validation, ValidationSettings, validate
 from ...plant.case import Case, Scenario
-from ...plant.errors import InputError, listing, suggest
+from ...plant.errors import DampkitError, InputError, listing, suggest
 from ...plant.formats import load_case
 from ..design_file import Design
 from ..study_file import Study
@@ -89,26 +90,41 @@ def design_controller(
     request = Request(
         wiring, method, _listed(signal), _listed(inputs), mode_hz, target, seed, options
     )
-    tried: list[tuple[Proposal, Validation]] = []
-    for proposal in _METHODS[method][0](request):
-        proof = validate(
-            case, proposal.case, study.validation, target=target, scenarios=names, progress=progress
-        )
-        tried.append((proposal, proof))
-        if proof.passed or min(s.worst_damping for s in proof.after.values()) < target:
-            break
-    proposal, proof = tried[-1] if tried[-1][1].passed else tried[0]
-    if not proof.passed and tried[1:]:
-        note = (
-            f"{len(tried) - 1} further design(s) failed validation too. Try a larger --rating or "
-            "--limit, another signal, or `dampkit study`, which tunes freely."
-        )
-        proposal = replace(proposal, notes=(*proposal.notes, note))
+    proposal, proof = _proven(_METHODS[method][0](request), case, study, progress)
 
     tell("Measuring margins, root locus and sweeps", None)
     robust = loop_robustness(study, case, proposal.case)
     seen = insight(case, request, proposal, proof, {"loading": loading, "reactance": reactance})
     return DesignResult(study, case, proposal.case, robust, proof, request, proposal, seen)
+
+
+def _proven(
+    proposals: Iterator[Proposal], before: Case, study: Study, progress: Progress | None
+) -> tuple[Proposal, Validation]:
+    """The first proposal, unless it fails only in simulation and a later one passes."""
+    options: dict[str, Any] = {"scenarios": study.scenario_names(before), "progress": progress}
+
+    def judged(proposal: Proposal) -> tuple[Validation, bool]:
+        proof = validate(before, proposal.case, study.validation, target=study.target, **options)
+        return proof, min(s.worst_damping for s in proof.after.values()) >= study.target
+
+    first = next(proposals)
+    first_proof, on_target = judged(first)
+    if first_proof.passed or not on_target:
+        return first, first_proof
+    failed = 0
+    # If no further design exists, the first and its evidence are still the answer.
+    with suppress(DampkitError):
+        for proposal in proposals:
+            proof, on_target = judged(proposal)
+            if proof.passed and on_target:
+                return proposal, proof
+            failed += 1
+    note = (
+        f"{failed} further design(s) failed too. Try a larger --rating or --limit, another "
+        "--signal (for lqg and mpc, a second one), or `dampkit study`, which tunes freely."
+    )
+    return replace(first, notes=[*first.notes, *[note] * bool(failed)]), first_proof
 
 
 def _listed(value: Any) -> list[Any]:

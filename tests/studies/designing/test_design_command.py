@@ -77,6 +77,11 @@ def test_a_stabiliser_of_a_dyr_file_is_replaced():
     assert worst(result.design.applied_to(case)) == pytest.approx(result.worst_damping)
 
 
+def test_replacing_a_better_stabiliser_is_pointed_out():
+    result = design_controller(load_case("smib", stabilisers=True), **QUICK)
+    assert "had 15.04 % damping" in result.warnings[0]
+
+
 def test_a_damper_and_then_a_dc_loop():
     options = {"device": "ipfc", "scenarios": "base", "loading": [], "reactance": []}
     damper = design_controller("smib-ipfc", method="phase", target=0.08, **options)
@@ -94,6 +99,15 @@ def test_a_regulator_that_cannot_follow_its_reference_fails():
     result = design_controller("wscc9-m1", "tcsc", "5-7", "power", "pi", limit=0.01, **QUICK)
     assert not result.passed
     assert "does not follow" in result.report().verdict
+
+
+def test_a_design_that_fails_a_fault_is_tried_again_with_a_shorter_washout():
+    # With the usual washout of 10 s, more of the swing remains than this allows.
+    options = QUICK | {"validation": ValidationSettings(buses=[6], decay=0.07)}
+    result = design_controller(
+        "two-area", "tcsc", "8-9-1", "current", target=0.055, scenarios="heavy", **options
+    )
+    assert (result.passed, result.controller.Tw) == (True, 3)
 
 
 def test_a_signal_that_flips_is_not_passed():
