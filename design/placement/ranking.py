@@ -90,7 +90,7 @@ class Ranking:
         concerns = self._concerns(residues, served, damping)
         flips = np.array(["phase-flip" in found for found in concerns])
         first: dict[Site, int] = {}
-        sites = [first.setdefault(loop.site, k) for k, loop in enumerate(self._loops)]
+        sites = np.array([first.setdefault(loop.site, k) for k, loop in enumerate(self._loops)])
         # Rounded, so that twin circuits keep the order of the case on every machine.
         order = np.lexsort((-selectivity.round(9), flips, sites, -scores.round(10)))
         feedthrough = self._feedthrough[abs(residues).argmin(axis=0), rows]
@@ -126,7 +126,7 @@ class Ranking:
 
         products = (residues[:, None] * residues.conj()).reshape(len(names) ** 2, -1)
         turns = abs(np.angle(products, deg=True)) * (products != 0)
-        for k in np.flatnonzero(turns.max(axis=0) > 90):
+        for k in np.flatnonzero(turns.max(axis=0) > 90).tolist():
             first, second = sorted(divmod(turns[:, k].argmax(), len(names)))
             found[k]["phase-flip"] = (
                 f"The phase flips: the residue turns by {turns[:, k].max():.0f}° from "

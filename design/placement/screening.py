@@ -8,7 +8,7 @@ import numpy as np
 
 from ...plant.case import Case, Scenario
 from ...plant.errors import DampkitError, InputError
-from ...plant.modes import Spectrum, find_modes
+from ...plant.modes import Spectrum, find_modes, is_stable, largest_real_part, oscillatory
 from ...plant.powerflow import PowerFlow, solve_power_flow
 from ...plant.sites import require_unique
 from .candidate import Candidate
@@ -111,6 +111,14 @@ def ranked(
     candidates = _with_zeros(ranking.ordered(measure, ratings, target), zeros, surveys, spectra)
 
     warnings += ranking.unreachable()
+    for name, spectrum in spectra.items():
+        values = spectrum.eigenvalues
+        steady = values[~oscillatory(values) & (values.imag >= 0)]
+        if not is_stable(steady):
+            warnings.append(
+                f"In {name} an eigenvalue at {largest_real_part(steady):+.3g} 1/s grows without "
+                "oscillating. No damping controller cures that, so no design will count as stable."
+            )
     if any(site.device in SERIES_DEVICES for site in sites):
         warnings.append(SUBSYNCHRONOUS)
     notes = dict.fromkeys([*(w for s in spectra.values() for w in s.warnings), *warnings])

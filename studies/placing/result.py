@@ -120,11 +120,12 @@ class Placement(Result):
                 f"No verified candidate passes validation, although the {label} meets {goal} in "
                 "the linear model. Try a larger --rating, or verify more."
             )
+        unstable = "" if best.margins.stable else ", unstable"
         return (
             f"No verified candidate meets {goal} in every mode and scenario. The {label} takes the "
             f"{best.candidate.target.freq_hz:.2f} Hz mode to {percent(best.mode_damping)}, and "
-            f"leaves the least damping at {percent(best.worst_damping)}. Verify more, try a remote "
-            "signal such as --signal speed, or add stabilisers."
+            f"leaves the least damping at {percent(best.worst_damping)}{unstable}. Verify more, "
+            "try a remote signal such as --signal speed, or add stabilisers."
         )
 
     def _sizes(self) -> str:

@@ -219,6 +219,8 @@ def test_which_sites_are_listed():
 def test_warnings():
     assert any("Subsynchronous" in text for text in wscc().warnings)
     assert wscc("svc").warnings == ()
+    drifting = WSCC.with_added(LeadLag(signal="voltage[8]", actuator="susceptance[8]", K=5, Tw=0))
+    assert "grows without oscillating" in screen(drifting, "svc", zeros=0).warnings[0]
     assert "No swing mode lies near 9 Hz" in screen(WSCC, "svc", modes=9, zeros=0).warnings[0]
     assert "less than 1 %" in screen(WSCC, "svc", target=0.01, zeros=0).warnings[0]
 
