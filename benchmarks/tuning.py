@@ -29,7 +29,7 @@ STUDIES = {
     "two-area-pss": (3000, {"stock": None, "auto": 59, "disk": 55, "pso": 46, "ga": 44}),
     "two-area-tcsc": (1000, {"stock": None, "auto": 6.9, "pso": 6.7, "ga": 6.5}),
     "new-england-pss": (3000, {"stock": None, "auto": 56, "pso": 24, "ga": 27}),
-    "nets-nyps-pss-pod": (None, {"auto": 5}),
+    "nets-nyps-pss-pod": (None, {"sqp": 5}),
 }
 
 
@@ -116,7 +116,7 @@ def one_run(study, problem, method, budget, seed):
     if method == "stock":
         x = stock_swarm(problem, budget, seed)
         return problem.figures(x)[0], time.process_time() - start, problem.is_feasible(x), None
-    changes = {"auto": {}, "disk": {"min_disk_margin": 1.0}}
+    changes = {"auto": {}, "sqp": {}, "disk": {"min_disk_margin": 1.0}}
     settings = study.tuning.with_(**changes.get(method, {"optimizer": method, "budget": budget}))
     tuned = tune(study.after(before), settings, seed=seed)
     seconds, feasible = time.process_time() - start, tuned.feasible

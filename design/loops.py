@@ -68,7 +68,8 @@ def close(plant: Plant, controller: Floats) -> ClosedLoop:
     n, m = B.shape
     k = len(controller) - m
     Ak, Bk, Ck, Dk = controller[:k, :k], controller[:k, k:], controller[k:, :k], controller[k:, k:]
-    through, direct, well_posed = Dk @ D, np.eye(m), True
+    direct: Any = np.eye(m)
+    through, well_posed = Dk @ D, True
     acting = np.hstack([Dk @ C, Ck])
     if through.any():
         gains = np.linalg.eigvals(through)

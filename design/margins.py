@@ -163,7 +163,8 @@ def _structured_peak(response: _Sampled, known: float) -> float:
         bounds[pending] = np.minimum(bounds[pending], _scaled_norms(matrices[pending], scale))
         bounds[k], scales[k] = min(value, bounds[k]), scale
     if 0 < top < len(response.omega) - 1:
-        between = response(np.linspace(*response.omega[[top - 1, top + 1]], 7)[1:-1]) - half
+        low, high = response.omega[[top - 1, top + 1]]
+        between = response(np.linspace(low, high, 7)[1:-1]) - half
         peak = max(peak, *(_least_norm(matrix, scales[top])[0] for matrix in between))
     return max(peak, float(bounds.max()))
 
@@ -171,7 +172,7 @@ def _structured_peak(response: _Sampled, known: float) -> float:
 def _balancing(matrices: Complexes) -> Floats:
     """Logarithms of the scalings that give the least Frobenius norm (Osborne's iteration)."""
     squares = abs(matrices) ** 2 * (1 - np.eye(matrices.shape[1])) + 1e-24
-    weights = np.ones(matrices.shape[:2])
+    weights: Any = np.ones(matrices.shape[:2])
     for _ in range(12):
         into = np.einsum("fij,fi->fj", squares, weights)
         out = np.einsum("fij,fj->fi", squares, 1 / weights)
@@ -204,7 +205,7 @@ def _delay(response: _Sampled, loops: list[int]) -> tuple[float, float]:
     """
     from scipy.optimize import brentq
 
-    def ordered(matrices: Complexes) -> Complexes:
+    def ordered(matrices: Any) -> Complexes:
         return np.sort(np.linalg.eigvals(matrices)) if len(loops) > 1 else matrices[..., 0]
 
     def excess(omega: float, k: int) -> float:

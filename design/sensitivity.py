@@ -37,7 +37,9 @@ class Sensitivity:
     def __init__(self, closed: ClosedLoop, channels: list[int], eigen: Any = None) -> None:
         self.A, self.B, self.C = closed.A, closed.B[:, channels], closed.C[channels]
         self.D = closed.D[np.ix_(channels, channels)]
-        self.poles, self._vectors = np.linalg.eig(self.A) if eigen is None else eigen
+        eigen = np.linalg.eig(self.A) if eigen is None else eigen
+        self.poles: Complexes = eigen[0]
+        self._vectors: Complexes = eigen[1]
         self._modal = False
         exact = self(_PROBES)
         with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):

@@ -149,7 +149,7 @@ def effort(controller: Floats, slopes: Slopes | None, weights: Floats) -> Rows:
     resolvents = np.linalg.inv(1j * _EFFORT_FREQUENCIES[:, None, None] * np.eye(k) - A)
     seen, driven = C @ resolvents, resolvents @ B
     gains = C @ driven + D
-    shares = weights[:, None] ** 2 / (len(gains) * max(np.count_nonzero(weights), 1))
+    shares = weights[:, None] ** 2 / (len(gains) * max(int(np.count_nonzero(weights)), 1))
     value = max(np.sqrt((shares * abs(gains) ** 2).sum()), 1e-12)
     if slopes is None:
         return Rows(np.array([value]), np.empty((1, 0)))

@@ -79,7 +79,8 @@ def tune(
             else:
                 loops = complete
             open_ended = not settings.enough and list(settings.weights) == ["damping"]
-            if settles := bool(loops.coverage and open_ended and loops.channels):
+            settles = bool(loops.coverage and open_ended and loops.channels)
+            if settles and loops.coverage:
                 enough = round(loops.coverage - _COVERAGE_TO_SPARE, 6)
                 settings = settings.with_(enough=enough)
                 text = (

@@ -149,7 +149,7 @@ def select(subject: Case | Mapping[str, Model], settings: TuningSettings) -> Sel
     for path in settings.bounds:
         if not path.startswith("*."):
             add(paths(path, []))
-    bounds = {}
+    bounds: dict[str, tuple[float, float]] = {}
     for path, limits in _by_specificity(settings.bounds):
         found = paths(path, list(chosen) or usual)
         if not any("." in entry for entry in settings.parameters):
@@ -167,7 +167,7 @@ def select(subject: Case | Mapping[str, Model], settings: TuningSettings) -> Sel
             "Name those that matter with --pss BUS, or as `parameters` under [tuning], or let "
             "`dampkit study` choose them. The others stay in service as they are."
         )
-    caps = {}
+    caps: dict[str, float] = {}
     table = {"*": settings.cap} if isinstance(settings.cap, float) else settings.cap or {}
     for pattern, cap in _by_specificity(table):
         names = named(pattern, list(chosen))

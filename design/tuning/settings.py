@@ -75,7 +75,7 @@ class TuningSettings(Value):
         # TOML reads an unquoted `pod.K = [0, 1]` as a table within the table.
         if not isinstance(table, dict):
             return table
-        joined = {}
+        joined: dict[str, Any] = {}
         for key, value in table.items():
             nested = isinstance(value, dict)
             joined |= {f"{key}.{k}": v for k, v in value.items()} if nested else {key: value}

@@ -30,11 +30,11 @@ class Shape(NamedTuple):
     @property
     def usual(self) -> tuple[str, ...]:
         """What is tuned unless the user says otherwise."""
-        return (*self.gains, *(name for stage in self.stages for name in stage[:2]), *self.others)  # type: ignore[arg-type]
+        return (*self.gains, *(name for stage in self.stages for name in stage[:2]), *self.others)
 
     def powers(self, model: Any, tuned: Container[str] = ()) -> dict[str, int]:
         """The stages' gain at high frequency is the product of these parameters to these powers."""
-        powers = {}
+        powers: dict[str, int] = {}
         for lead, lag, ratio in self.stages:
             if all(name in tuned or getattr(model, name) for name in (lead, lag)):
                 powers |= {lead: 1} if ratio else {lead: 1, lag: -1}
