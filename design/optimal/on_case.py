@@ -110,7 +110,7 @@ def linear_plants(
     scenarios: Iterable[str | Scenario] | None,
 ) -> tuple[dict[str, Plant], list[str]]:
     """The linear model of each scenario, and their warnings."""
-    plants, warnings = {}, []
+    plants, warnings = {}, list[str]()
     for scenario in case.scenario_names if scenarios is None else scenarios:
         model = LinearModel(case.scenario(scenario), actuators, outputs)
         plants[scenario if isinstance(scenario, str) else scenario.name] = Plant.of(model)

@@ -34,7 +34,7 @@ class Plant:
         """From a continuous `control.StateSpace` or a `LinearModel`."""
         if isinstance(model, Plant):
             return model
-        if not hasattr(model, "A") or getattr(model, "dt", 0):
+        if not hasattr(model, "A") or getattr(model, "dt", None):
             raise InputError(
                 "The plant must be a continuous state-space model, such as linearise(case, inputs, "
                 "outputs) gives. For a sampled controller, give the design an interval."

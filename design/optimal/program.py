@@ -91,7 +91,7 @@ class Condensed(NamedTuple):
     @property
     def plan(self) -> Floats:
         """U = plan @ x is the optimum where no limit is reached."""
-        return -np.linalg.solve(self.H, self.F)
+        return np.asarray(-np.linalg.solve(self.H, self.F), dtype=float)
 
 
 @lru_cache(maxsize=8)

@@ -57,6 +57,10 @@ def compare(
     from ..comparison import workflow
     from ..tuning.assessment import narrowed
 
+    if limit is not None and not limit > 0:
+        raise InputError(
+            f"--limit is the size of the largest output, so it must be above 0, not {limit:g}."
+        )
     has_ports = study.comparison.actuators or any(c.drives() for c in study.controllers)
     if (device or site) and has_ports:
         raise InputError(

@@ -50,6 +50,8 @@ class Run:
     peak: float | None = None
     effort: float | None = None
     time_on_limit_s: float | None = None
+    offset: float | None = None
+    """How far from rest the furthest tracked signal ends; None if none is tracked."""
     trajectory: Trajectory | None = field(default=None, repr=False)
     commands: Floats | None = field(default=None, repr=False)
 
@@ -126,7 +128,7 @@ class Bench:
         lower, upper = np.array(trial.limits).T
         # An actuator that can move only one way rests on a limit, and that does not count.
         limited = ((u <= lower + _ON_LIMIT) | (u >= upper - _ON_LIMIT)) & (abs(u) > _ON_LIMIT)
-        settling = performance.settling_time(t, speeds, start)
+        settling, tracked = performance.settling_time(t, speeds, start), self._arena.settings.track
         return Run(
             "in-step",
             itae=performance.itae(t, speeds, start),
@@ -135,6 +137,9 @@ class Bench:
             peak=performance.peak(speeds),
             effort=performance.effort(t, u),
             time_on_limit_s=performance.time_on_limit(t, limited),
+            offset=max(
+                (float(abs(run[name][-1] - run[name][0])) for name in tracked), default=None
+            ),
             trajectory=run,
             commands=u,
         )
@@ -165,6 +170,7 @@ class Bench:
             inputs += [name for own in fitted.sampled for name in own.actuators]
             signals = [*self._read, *arena.settings.cost_weights, *fitted.commands.values()]
             signals += [name for own in fitted.sampled for name in own.reads]
+            signals += arena.settings.track
             flow = replace(flow, case=flow.case.with_added(*fitted.members))
             simulator = Simulator(flow, dict.fromkeys(signals), dict.fromkeys(inputs))
             self._ready[scenario, limits] = simulator, fitted

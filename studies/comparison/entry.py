@@ -111,7 +111,7 @@ def enter(
     if parts and hardest and hardest.trajectory:
         limits = next(trial.limits for trial in arena.trials if runs[trial.key] is hardest)
         limited = fit(parts, settings.actuators, limits)
-        laws = [*limited.members[: len(parts) - len(limited.sampled)], *limited.sampled]
+        laws: list[Part] = [*limited.members[: len(parts) - len(limited.sampled)], *limited.sampled]
         step = step_time(laws, hardest.trajectory, settings.interval)
     states = set(LinearModel(next(iter(arena.flows.values()))).state_labels)
     return Entry(

@@ -1,7 +1,7 @@
 """The outcome of a comparison, and what may be said of it."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from .entry import Entry
 from .ranking import LEVEL, Scores, leaders, record
 from .settings import CLASSICAL
 
-_FIGURES = ("itae", "settling_s", "settled", "peak", "effort", "time_on_limit_s")
+_FIGURES = ("itae", "settling_s", "settled", "peak", "effort", "time_on_limit_s", "offset")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,18 +130,26 @@ class Comparison(Result):
             )
         if idealised and len(idealised) + 1 < len(entries):
             said.append(f"From measured signals alone: {_tally(self.winners(measurable=True))}.")
-        said += self._duels()
-        said += [
-            f"With {name}, the grid is unstable in {listing(entry.unstable)}."
-            for name, entry in entries.items()
-            if entry.unstable and any(name in best for best in self.winners().values())
-        ]
+        said += [*self._reservations(), *self._duels()]
         failed = [n for n, e in entries.items() if e.validation and not e.validation.passed]
         if failed:
             said.append(f"Validation fails for {listing(failed)}.")
         if self.skipped:
             said.append(f"Could not be designed: {listing(self.skipped)}.")
         return " ".join([*said, f"A difference under {100 * LEVEL:g} % counts as level."])
+
+    def _reservations(self) -> Iterator[str]:
+        """What the ITAE of the speeds hides about those that lead somewhere."""
+        won = {n for side in (False, True) for best in self.winners(side).values() for n in best}
+        for entry in (entry for entry in self.entries.values() if entry.name in won):
+            if entry.unstable:
+                yield f"With {entry.name}, the grid is unstable in {listing(entry.unstable)}."
+            if loose := [s for s in self._arena.settings.track if s not in entry.measures]:
+                offset = max(run.offset or 0.0 for run in entry.runs.values())
+                yield (
+                    f"Note that {entry.name} does less: it does not regulate {listing(loose)}, "
+                    f"which ends up to {offset:.2g} from rest."
+                )
 
     def _duels(self) -> list[str]:
         """Each MPC against the classical contender that does best against it, and against its
@@ -157,7 +165,7 @@ class Comparison(Result):
         records = {rival: record(self._scores(False), mpc.name, rival.name) for rival in rivals}
         rival = min(records, key=lambda each: records[each][0] - records[each][2])
         better, level, worse = records[rival]
-        role = ", the strongest classical one" * (len(rivals) > 1 and rival.method in CLASSICAL)
+        role = ", its closest classical rival" * (len(rivals) > 1 and rival.method in CLASSICAL)
         more = ", which measures more," * (len(mpc.measures) > len(rival.measures))
         return (
             f"Against {rival.name}{role}, {mpc.name}{more} is better in {better}, level in {level} "

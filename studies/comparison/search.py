@@ -32,6 +32,8 @@ class Found(NamedTuple):
     evaluations: int
     left_out: tuple[str, ...]
     """The scenarios that the linear design could not stabilise along with the others."""
+    start: "Found | None" = None
+    """The linear design, if the search by simulation moved away from it."""
 
 
 def refine(arena: Arena, family: Family, progress: Callable[[float], None]) -> Found:
@@ -60,7 +62,9 @@ def refine(arena: Arena, family: Family, progress: Callable[[float], None]) -> F
         population=int(np.clip(budget // 20, 6, 30)),
         progress=lambda step: progress(step.evaluations / budget),
     )
-    return search.found([float(f"{x:.6g}") for x in best.x], spent, best.evaluations)
+    end = [float(f"{x:.6g}") for x in best.x]
+    found, start = (search.found(x, spent, best.evaluations) for x in (end, family.start))
+    return found if np.allclose(end, family.start, atol=0) else found._replace(start=start)
 
 
 class _Search:

@@ -117,13 +117,15 @@ def _duels(entries: Entries, scores: list[Scores]) -> Table:
 
 
 def _runs(arena: Arena, entries: Entries) -> Table:
+    width = None if arena.settings.track else -1
     rows = [
-        [*trial.key[::-1], name, *_cells(entry.runs[trial.key])]
+        [*trial.key[::-1], name, *_cells(entry.runs[trial.key])][:width]
         for trial in arena.trials
         for name, entry in entries.items()
     ]
     columns = ["disturbance", "scenario", "controller", "outcome", "ITAE (0.001 pu s²)"]
     columns += ["settling (s)", "peak (0.001 pu)", "effort (0.001 pu² s)", "on a limit (s)"]
+    columns = [*columns, "tracking error at the end"][:width]
     note = (
         f"Settling is to {100 * SETTLING_BAND:g} % of the run's own peak of relative speed; it "
         "jumps by half a cycle when a lobe crosses that band. Effort is the integral of the "
@@ -134,10 +136,18 @@ def _runs(arena: Arena, entries: Entries) -> Table:
 
 def _cells(run: Run) -> list[Any]:
     if run.itae is None:
-        return [run.outcome + (f" at {run.lost_at:.1f} s" if run.lost_at else ""), *[None] * 5]
+        return [run.outcome + (f" at {run.lost_at:.1f} s" if run.lost_at else ""), *[None] * 6]
     itae, peak, effort = (_figure(1000 * (v or 0)) for v in (run.itae, run.peak, run.effort))
     settling = f"{'' if run.settled else '>'}{run.settling_s:.2f}"
-    return ["in step", itae, settling, peak, effort, f"{run.time_on_limit_s:.2f}"]
+    return [
+        "in step",
+        itae,
+        settling,
+        peak,
+        effort,
+        f"{run.time_on_limit_s:.2f}",
+        f"{run.offset or 0:.4f}",
+    ]
 
 
 def _tuning(arena: Arena, entries: Entries) -> list[Any]:
@@ -148,7 +158,8 @@ def _tuning(arena: Arena, entries: Entries) -> list[Any]:
         f"{listing(arena.tuned_on)}. Each tuned contender starts from a linear design for the most "
         f"damping with a disk margin of {settings.min_disk_margin:g}, and then gets the same "
         f"particle swarm with {settings.budget} candidates. A larger budget may change a close "
-        "result. Contenders marked as given were not tuned here.",
+        "result. Where only the linear design passes validation, it is kept. "
+        "Contenders marked as given were not tuned here.",
         Table(
             "Cost",
             ("controller", "cost", "weights that were tuned"),

@@ -17,7 +17,7 @@ from ...plant.simulation.sampled import SampledController
 from ..study_file import Study, load_study
 from .arena import Arena
 from .bench import fit
-from .entry import Part, enter
+from .entry import Entry, Part, enter
 from .families import Classical, Family, Optimal
 from .result import Comparison
 from .search import refine
@@ -69,14 +69,23 @@ def compare(
         entries = {}
         for name in (name for name in {**methods, **parts} if name not in skipped):
             with _naming(name):
-                found = None
+                method, found = methods.get(name, "own"), None
                 if name in families:
                     found = refine(arena, families[name], partial(say, f"Tuning {name}"))
                     parts[name] = found.controllers
                 say(f"Simulating {name}", None)
                 tuned = found if found and found.values else None
-                entries[name] = enter(arena, name, methods.get(name, "own"), parts[name], tuned)
+                entries[name] = _safer(arena, enter(arena, name, method, parts[name], tuned))
     return Comparison(arena, entries, skipped)
+
+
+def _safer(arena: Arena, entry: Entry) -> Entry:
+    """The linear design instead, if only that passes validation, whose faults the cost lacks."""
+    start = entry.tuning and entry.tuning.start
+    if not start or start.left_out or not entry.validation or entry.validation.passed:
+        return entry
+    other = enter(arena, entry.name, entry.method, start.controllers, start)
+    return other if other.validation and other.validation.passed else entry
 
 
 def _family(arena: Arena, contender: Contender) -> Family:

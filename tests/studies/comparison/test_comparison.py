@@ -88,6 +88,16 @@ def test_mpc_is_said_to_win_only_where_it_does(upfc):
     assert "The whole state is read by lqr and mpc" in verdict
 
 
+def test_a_leader_that_lets_the_link_drift_is_pointed_out(upfc):
+    study = changed(load_study("upfc-controllers"), validated=False).with_(scenarios=["light"])
+    result = compare(study, only=["lead-lag", "pi-lead-lag"])
+    step = "light", "step-0.1pu"
+    assert result.winners()["light", "pulse-1pu"] == ("lead-lag",)
+    assert result.entries["lead-lag"].runs[step].offset > 0.1
+    assert all(entry.runs[step].offset < 1e-3 for entry in upfc.entries.values())
+    assert "lead-lag does less: it does not regulate upfc[2-3-1]:vdc" in result.report().verdict
+
+
 def test_a_small_difference_or_a_lost_run_is_no_win():
     runs = [{"a": 1.0, "b": 1.04, "c": None}, {"a": None, "b": 9.0, "c": None}]
     assert [leaders(run) for run in runs] == [("a", "b"), ("b",)]
