@@ -1,7 +1,8 @@
 """One MPC step against the same problem in cvxpy, and a fresh tuning of the UPFC's PI + lead-lag.
 
-It exits with 1 unless the step is at least ten times faster, and the tuning reaches a cost of 0.03
-within a minute. Each step counts by the quickest of several replays of one run at tight limits.
+It exits with 1 unless the step is at least ten times faster, the tuning reaches a cost of 0.03
+within a minute, and LQG and MPC pass validation on two areas. Each step counts by the quickest of
+several replays of one run at tight limits.
 """
 
 import sys
@@ -81,6 +82,16 @@ def fresh_tuning(seed: int) -> tuple[float, float]:
     return cost, spent
 
 
+def two_areas() -> bool:
+    """Whether LQG and MPC, tuned as the built-in study does it, pass from local signals."""
+    entries = compare("two-area-controllers", only=["lqg", "mpc"]).entries.values()
+    passed = [bool(entry.validation and entry.validation.passed) for entry in entries]
+    for entry, passes in zip(entries, passed, strict=True):
+        worst = 100 * min(entry.damping.values())
+        print(f"two-area, {entry.name}: worst damping {worst:.1f} %, validated: {passes}")
+    return all(passed)
+
+
 if __name__ == "__main__":
     speed_up, (cost, spent) = step_speed_up(), fresh_tuning(0)
-    sys.exit(0 if speed_up >= 10 and cost <= 0.03 and spent < 60 else 1)
+    sys.exit(0 if two_areas() and speed_up >= 10 and cost <= 0.03 and spent < 60 else 1)

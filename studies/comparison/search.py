@@ -1,6 +1,6 @@
 """The one search by simulation that every family gets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +32,6 @@ class Found(NamedTuple):
     evaluations: int
     left_out: tuple[str, ...]
     """The scenarios that the linear design could not stabilise along with the others."""
-    start: "Found | None" = None
-    """The linear design, if the search by simulation moved away from it."""
 
 
 def refine(arena: Arena, family: Family, progress: Callable[[float], None]) -> Found:
@@ -62,9 +60,18 @@ def refine(arena: Arena, family: Family, progress: Callable[[float], None]) -> F
         population=int(np.clip(budget // 20, 6, 30)),
         progress=lambda step: progress(step.evaluations / budget),
     )
-    end = [float(f"{x:.6g}") for x in best.x]
-    found, start = (search.found(x, spent, best.evaluations) for x in (end, family.start))
-    return found if np.allclose(end, family.start, atol=0) else found._replace(start=start)
+    return search.found([float(f"{x:.6g}") for x in best.x], spent, best.evaluations)
+
+
+def linear_designs(
+    arena: Arena, family: Family, tuned: Found, scenario: str | None
+) -> Iterator[Found]:
+    """What to fall back on: the family's start, and then its alternative for a scenario."""
+    spent, simulated = tuned.linear_evaluations, tuned.evaluations
+    if not np.allclose(family.start, list(tuned.values.values()), atol=0):
+        yield _Search(arena, family).found(family.start, spent, simulated)
+    if scenario and (other := family.alternative(scenario)):
+        yield _Search(arena, other).found(other.start, spent + other.evaluations, simulated)
 
 
 class _Search:

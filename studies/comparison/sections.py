@@ -158,7 +158,7 @@ def _tuning(arena: Arena, entries: Entries) -> list[Any]:
         f"{listing(arena.tuned_on)}. Each tuned contender starts from a linear design for the most "
         f"damping with a disk margin of {settings.min_disk_margin:g}, and then gets the same "
         f"particle swarm with {settings.budget} candidates. A larger budget may change a close "
-        "result. Where only the linear design passes validation, it is kept. "
+        "result. Where only a linear design passes validation, it is kept. "
         "Contenders marked as given were not tuned here.",
         Table(
             "Cost",

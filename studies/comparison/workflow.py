@@ -20,7 +20,7 @@ from .bench import fit
 from .entry import Entry, Part, enter
 from .families import Classical, Family, Optimal
 from .result import Comparison
-from .search import refine
+from .search import linear_designs, refine
 from .settings import CLASSICAL, Contender, Method
 
 
@@ -75,17 +75,22 @@ def compare(
                     parts[name] = found.controllers
                 say(f"Simulating {name}", None)
                 tuned = found if found and found.values else None
-                entries[name] = _safer(arena, enter(arena, name, method, parts[name], tuned))
+                entry = enter(arena, name, method, parts[name], tuned)
+                entries[name] = _safer(arena, entry, families.get(name))
     return Comparison(arena, entries, skipped)
 
 
-def _safer(arena: Arena, entry: Entry) -> Entry:
-    """The linear design instead, if only that passes validation, whose faults the cost lacks."""
-    start = entry.tuning and entry.tuning.start
-    if not start or start.left_out or not entry.validation or entry.validation.passed:
+def _safer(arena: Arena, entry: Entry, family: Family | None) -> Entry:
+    """A linear design instead, if only that passes validation, whose faults the cost lacks."""
+    tuning, proof = entry.tuning, entry.validation
+    if not (family and tuning and proof) or proof.passed or entry.unstable:
         return entry
-    other = enter(arena, entry.name, entry.method, start.controllers, start)
-    return other if other.validation and other.validation.passed else entry
+    failing = next((test.scenario for test in proof.faults if test.failure), None)
+    for found in linear_designs(arena, family, tuning, failing):
+        other = enter(arena, entry.name, entry.method, found.controllers, found)
+        if other.validation and other.validation.passed:
+            return other
+    return entry
 
 
 def _family(arena: Arena, contender: Contender) -> Family:
