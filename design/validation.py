@@ -184,12 +184,12 @@ def validate(
         spectrum = sides[1].spectrum
         if not spectrum.stable:
             growth = largest_real_part(spectrum.eigenvalues)
-            failures.append(f"{name} is unstable, with an eigenvalue at {growth:+.3g} 1/s")
+            failures.append(f"scenario {name} is unstable, with an eigenvalue at {growth:+.3g} 1/s")
         tests = list(_fault_tests(name, sides[0], sides[1], settings, target))
         faults += tests
         failures += [test.failure for test in tests if test.failure]
         if all(test.excused for test in tests):
-            failures.append(f"{name} survives none of its faults, however short")
+            failures.append(f"scenario {name} survives none of its faults, however short")
         if spectrum.modes:
             ring = ring_downs[name] = ring_down(
                 sides[1].model, spectrum.modes[0], settings.agreement

@@ -1,6 +1,6 @@
 """Tuning one loop for one mode, on a grid that has other poorly damped modes out of its reach."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,19 +26,26 @@ def shortfall(spectra: Iterable[Complexes], damping: float) -> float:
 
 
 def focused(loops: Loops, target: TargetMode, damping: float) -> Loops:
-    """Loops in whose plants all other modes are moved left, to a damping of at least `damping`.
+    """Loops in whose plants all other modes are moved left, to a damping of at least `damping`."""
+    return moved_aside(loops, [[value] for value in _eigenvalues(loops, target)], damping, True)
+
+
+def moved_aside(
+    loops: Loops, named: Iterable[Sequence[complex]], damping: float, others: bool = False
+) -> Loops:
+    """Loops with the named eigenvalues of each scenario, or all `others`, damped by `damping`.
 
     Their residues stay as they are, so a tuner still pays for any harm that it does them.
     """
 
-    def moved(plant: Plant, eigenvalue: complex) -> Plant:
+    def moved(plant: Plant, eigenvalues: Sequence[complex]) -> Plant:
         values, left, right = _decomposed(plant.A)
-        poor = oscillatory(values) & (damping_ratios(values) < damping)
-        poor[abs(values - eigenvalue).argmin()] = False
+        chosen = np.isin(range(len(values)), [abs(values - e).argmin() for e in eigenvalues])
+        poor = oscillatory(values) & (damping_ratios(values) < damping) & (chosen != others)
         shifts = -damping / np.sqrt(1 - damping**2) * values[poor].imag - values[poor].real
         return plant._replace(A=plant.A + 2 * ((right[:, poor] * shifts) @ left[poor]).real)
 
-    pairs = zip(loops.plants, _eigenvalues(loops, target), strict=True)
+    pairs = zip(loops.plants, named, strict=True)
     return replace(loops, plants=tuple(moved(*pair) for pair in pairs))
 
 

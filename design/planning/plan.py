@@ -1,6 +1,6 @@
 """What a search for controllers is asked for, and what it gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -26,10 +26,10 @@ class Brief:
     seed: int
     progress: Callable[[str, float | None], None]
 
-    def screen(self, case: Case, zeros: int = 0) -> Screening:
-        """The candidates for the modes that `case` still leaves short."""
+    def screen(self, case: Case, zeros: int = 0, modes: Sequence[float] | None = None) -> Screening:
+        """The candidates for these modes (Hz), or for those that `case` still leaves short."""
         options = {"scenarios": self.scenarios, "sites": self.sites, "target": self.target}
-        return screen(case, self.device, self.signal, zeros=zeros, **options)  # type: ignore[arg-type]
+        return screen(case, self.device, self.signal, zeros=zeros, modes=modes, **options)  # type: ignore[arg-type]
 
     def validate(self, case: Case) -> Validation:
         return validate(

@@ -1,23 +1,29 @@
 """The fewest stabilisers that meet a target: add the best one, tune them all, and prove it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ...plant.case import Case
 from ...plant.errors import InputError
-from ...plant.modes import damping_ratios, oscillatory
+from ..loops import Loops, open_loops
 from ..placement.damper import DISK_MARGIN
+from ..placement.focus import moved_aside, shortfall
 from ..placement.screening import Screening
-from ..tuning import Tuned, new_stabiliser, tune
+from ..tuning import Tuned, TuningSettings, new_stabiliser, tune
+from ..tuning.criteria import DECAY
+from ..tuning.search import _reduction
 from ..tuning.selection import STABILISER_GAIN
 from ..validation import Validation
 from .plan import Attempt, Brief, Plan, outcome
+from .reach import stabiliser_reach
 
 # What is aimed for above the target: first, and then each time that validation fails.
 _HEADROOMS = (0.02, 0.07, 0.2)
 _SMALL_GRID_STATES = 60
 _LEAST_GAIN = 0.001
 _PATIENCE = 2
+_OUT_OF_REACH = "what remains is beyond the reach of any stabiliser"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +31,19 @@ class _Design:
     machines: tuple[str, ...]
     tuned: Tuned
     target: float
+    partial: bool
+    """Whether it is judged only on the modes within reach, and so cannot be validated."""
     validation: Validation | None = None
 
     @property
     def meets_target(self) -> bool:
-        return self.tuned.stable and self.tuned.worst_damping >= self.target
+        stable = DECAY not in self.tuned.unmet if self.partial else self.tuned.stable
+        return stable and self.tuned.worst_damping >= self.target
 
     @property
     def passed(self) -> bool:
-        return self.meets_target and self.validation is not None and self.validation.passed
+        validated = self.validation is not None and self.validation.passed
+        return self.meets_target and (validated or self.partial)
 
     @property
     def sound(self) -> bool:
@@ -41,10 +51,7 @@ class _Design:
 
     @property
     def shortfall(self) -> float:
-        """The damping that all modes together lack, in the mean over the scenarios."""
-        spectra = self.tuned.loops.eigenvalues.values()
-        lacking = [(self.target - damping_ratios(s[oscillatory(s)])).clip(0).sum() for s in spectra]
-        return float(sum(lacking) / len(lacking))
+        return shortfall(self.tuned.loops.eigenvalues.values(), self.target)
 
     @property
     def merit(self) -> tuple[float, ...]:
@@ -58,9 +65,13 @@ def plan_stabilisers(brief: Brief) -> Plan:
 
     A machine that has a stabiliser already gets that one retuned. New ones get the usual positive
     gain; only if that fails are both signs tried, as a slow exciter may lag by half a turn.
+    Modes beyond the reach of any stabiliser are set aside, so that the others are still damped.
     """
-    search, screening = _Search(brief), brief.screen(brief.case)
-    designs, obstacle = _grow(brief, search, screening)
+    screening = brief.screen(brief.case)
+    search = _Search(brief, [candidate.site for candidate in screening.best_per_site])
+    if search.reach.is_partial and not search.reach.within_hz:
+        return Plan(brief.case, screening=screening, obstacle=_OUT_OF_REACH)
+    designs, obstacle = _grow(brief, search)
     best = _best(designs)
     if not best.meets_target and best.tuned.margins.disk < 1.05 * DISK_MARGIN:
         brief.progress("Trying a smaller margin", None)
@@ -69,13 +80,18 @@ def plan_stabilisers(brief: Brief) -> Plan:
     adds = best.tuned.case.controllers != brief.case.controllers
     if not best.meets_target and adds and not brief.tuning.bounds:
         search.either_sign = True
-        best = _best([best, *_grow(brief, search, screening)[0]])
-    attempts, obstacle = tuple(search.attempts.values()), "" if best.passed else obstacle
+        best = _best([best, *_grow(brief, search)[0]])
+    attempts = tuple(search.attempts.values())
+    if best.passed:
+        obstacle = _OUT_OF_REACH * best.partial
+    if not (best.meets_target or best.shortfall < search.shortfall_before(best) - _LEAST_GAIN):
+        return Plan(brief.case, screening=screening, attempts=attempts, obstacle=obstacle)
     return Plan(best.tuned.case, best.validation, screening, best.tuned, attempts, obstacle)
 
 
-def _grow(brief: Brief, search: "_Search", ranking: Screening) -> tuple[list[_Design], str]:
+def _grow(brief: Brief, search: "_Search") -> tuple[list[_Design], str]:
     """The best design of each size, and what would keep a larger one from being tried."""
+    ranking = search.ranking(brief.case)
     states = max(len(mode.right) for target in ranking.targets for mode in target.modes.values())
     width = 4 if states <= _SMALL_GRID_STATES else 2 if states <= 2 * _SMALL_GRID_STATES else 1
     case, machines, designs, stalled = brief.case, tuple[str, ...](), list[_Design](), 0
@@ -93,7 +109,7 @@ def _grow(brief: Brief, search: "_Search", ranking: Screening) -> tuple[list[_De
             return designs, f"no more than {brief.most} may be added (--max-controllers)"
         if stalled == _PATIENCE:
             return designs, "further stabilisers did not help"
-        ranking = brief.screen(case)
+        ranking = search.ranking(case)
     return designs, "no machine is left to try"
 
 
@@ -116,7 +132,7 @@ def _ranked(screening: Screening) -> Iterator[str]:
 class _Search:
     """Tunes and proves sets of machines, and keeps the record of what it tried."""
 
-    def __init__(self, brief: Brief) -> None:
+    def __init__(self, brief: Brief, machines: Sequence[str]) -> None:
         self._brief, self.either_sign = brief, False
         self.attempts: dict[Tuned, Attempt] = {}
         if brief.signal not in (None, "speed"):
@@ -124,6 +140,20 @@ class _Search:
                 f"A study fits stabilisers on their machines' own speed, not on '{brief.signal}'. "
                 "Leave the signal out, or list the controllers in a study file."
             )
+        self._reach_of = partial(
+            stabiliser_reach, scenarios=brief.scenarios, machines=machines, target=brief.target
+        )
+        self.reach = self._reach_of(brief.case)
+
+    def ranking(self, case: Case) -> Screening:
+        """The machines, by their hold on the modes that are still short and within reach."""
+        modes = self._reach_of(case).within_hz if self.reach.is_partial else None
+        return self._brief.screen(case, modes=modes)
+
+    def shortfall_before(self, design: _Design) -> float:
+        """What the grid lacked without any new stabiliser, measured as for this design."""
+        loops = self._opened(self._brief.case, [], design.tuned.settings)
+        return shortfall(loops.eigenvalues.values(), design.target)
 
     def tuned(
         self,
@@ -155,15 +185,19 @@ class _Search:
             enough=min(brief.target + headroom, 0.99) if by_damping else None,
             budget=given.budget or (120 + 20 * len(machines) if by_gradient else None),
         )
-        found = tune(case, settings, scenarios=brief.scenarios, seed=brief.seed)
-        return self._noted(_Design(machines, found, brief.target))
+        if any(self.reach.beyond.values()) and not settings.is_transient:
+            found = tune(self._opened(case, names, settings), settings, seed=brief.seed)
+            found = replace(found, _case=case.with_values(found.values))
+        else:
+            found = tune(case, settings, scenarios=brief.scenarios, seed=brief.seed)
+        return self._noted(_Design(machines, found, brief.target, self.reach.is_partial))
 
     def proved(self, trials: Iterable[_Design]) -> _Design:
         """The first that passes with a sound margin, strengthened if need be; else the best."""
         tried = []
         for design in trials:
             for headroom in (*_HEADROOMS[1:], None):
-                if design.meets_target:
+                if design.meets_target and not design.partial:
                     validation = self._brief.validate(design.tuned.case)
                     design = self._noted(replace(design, validation=validation))
                 tried.append(design)
@@ -186,8 +220,15 @@ class _Search:
             design = smaller if smaller.passed and smaller.sound else design
         return design
 
+    def _opened(self, case: Case, names: list[str], settings: TuningSettings) -> Loops:
+        level = settings.enough or self._brief.target
+        loops = open_loops(case, names, self._brief.scenarios, **_reduction(settings))
+        beyond = ([mode.eigenvalue for mode in modes] for modes in self.reach.beyond.values())
+        return moved_aside(loops, beyond, level)
+
     def _noted(self, design: _Design) -> _Design:
         tuned, result = design.tuned, outcome(design.meets_target, design.validation)
         where = f"PSS at {', '.join(design.machines)}" + ", either sign" * self.either_sign
+        result += ", on the modes within reach" * design.partial
         self.attempts[tuned] = Attempt(where, tuned.worst_damping, tuned.margins.disk, result)
         return design

@@ -86,7 +86,7 @@ def test_a_disagreement_names_the_control_that_rests_on_its_limit(bare):
 def test_a_scenario_that_survives_no_fault_fails(bare):
     settings = ValidationSettings(fault_duration=16, buses=[7])
     result = validate(bare, stabilised(bare), settings, scenarios=["heavy"])
-    assert result.failures == ("heavy survives none of its faults, however short",)
+    assert result.failures == ("scenario heavy survives none of its faults, however short",)
 
 
 def test_the_chosen_buses_are_those_that_brute_force_finds():

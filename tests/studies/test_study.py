@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from dampkit.design.planning.scenarios import derive_scenarios
-from dampkit.plant import find_modes, linearise, load_case
-from dampkit.studies import load_design, run_study
+from dampkit.plant import Generator, Scenario, find_modes, linearise, load_case, models
+from dampkit.studies import export_case, load_design, run_study
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +91,22 @@ def test_a_slow_exciter_gets_a_stabiliser_of_the_other_sign():
     assert result.passed
     assert stabiliser.K < 0
     assert "negative gain" in str(result)
+
+
+def test_a_mode_out_of_reach_does_not_keep_the_others_from_being_damped(tmp_path):
+    case = load_case("two-area").scenario("base")
+    # A light classical machine behind a small reactance has a fast, undamped mode of its own.
+    machine = models.Classical(H=0.5, xd1=0.05)
+    small = Generator(bus=8, base_mva=5, machine=machine)
+    case = case.with_(generators=[*case.generators, small], scenarios=[Scenario(name="base")])
+    export_case(case, tmp_path / "grid.toml")
+    result = run_study(tmp_path / "grid.toml")
+    fast, *others = result.validation.after["base"].modes
+    assert not result.passed
+    assert "beyond the reach of any stabiliser" in result.report().verdict
+    assert next(iter(fast.machines)) == "8:1"
+    assert result.validation.before["base"].nearest(0.6).damping_ratio < 0
+    assert others[0].damping_ratio >= 0.05
 
 
 def test_a_grid_that_meets_the_target_gets_no_controller():
