@@ -110,10 +110,16 @@ class Journal:
 
 def _describe(problem: Problem) -> str:
     space = problem.space
+    ranges = (
+        space.values(space.lower),
+        space.values(space.upper),
+        space.typical_lower,
+        space.typical_upper,
+    )
     return digest(
         [(variable.name, variable.log) for variable in problem.variables],
-        [space.values(space.lower), space.values(space.upper)],
-        [space.typical_lower, space.typical_upper],
+        # The last digits differ between library versions, and the file must outlive those.
+        [[f"{bound:.6g}" for bound in bounds] for bounds in ranges],
         [problem.constraints, problem.tolerance, problem.identity],
         [problem.minimax is None, problem.repair is None],
     )

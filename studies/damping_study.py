@@ -12,7 +12,7 @@ from ..design.planning.plan import Brief, Plan
 from ..design.planning.scenarios import derive_scenarios
 from ..design.planning.stabilisers import plan_stabilisers
 from ..design.tuning import tune
-from ..plant.case import Case
+from ..plant.case import Case, Scenario
 from ..plant.errors import InputError
 from ..plant.linear import LinearModel
 from ..plant.modelling.model import Controller
@@ -48,12 +48,12 @@ class StudyResult(Assessment):
         return (*super().warnings, *self.left_out, *reversed_)
 
     def to_dict(self) -> dict[str, Any]:
-        known = {scenario.name: scenario.model_dump() for scenario in self.case.scenarios}
+        known = {s.name: s for s in (Scenario(name="base"), *self.case.scenarios)}
         screening = self.plan.screening
         ranked = screening.best_per_site[:_LISTED_SITES] if screening else ()
         return super().to_dict() | {
             "verdict": self.report().verdict,
-            "scenarios": [known.get(name, {"name": name}) for name in self.validation.after],
+            "scenarios": [known[name].model_dump() for name in self.validation.after],
             "candidates": [candidate.to_dict() for candidate in ranked],
             "attempts": [attempt._asdict() for attempt in self.plan.attempts],
             "transfer": self.transfer and self.transfer.to_dict(),

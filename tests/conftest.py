@@ -35,5 +35,5 @@ def dampkit():
 @pytest.fixture(scope="session")
 def own_grid():
     """The arguments that name a small grid in RAW and DYR files."""
-    samples = Path(__file__).parent / "plant" / "formats" / "samples"
-    return samples / "grid.raw", "--dyr", samples / "grid.dyr"
+    examples = Path(__file__).parents[1] / "examples"
+    return examples / "grid.raw", "--dyr", examples / "grid.dyr"

@@ -58,6 +58,7 @@ class Placement(Result):
     def to_dict(self) -> dict[str, Any]:
         screening, best = self.screening, self.best
         data = header(self.case, self.seed) | {
+            "passed": self.passed,
             "target": self.target,
             "scenarios": list(screening.flows),
             "modes": [target.to_dict() for target in screening.targets],

@@ -7,7 +7,7 @@ from dampkit.design import ValidationSettings
 from dampkit.plant import InputError, find_modes, load_case
 from dampkit.studies import design_controller, load_design
 
-SAMPLES = Path(__file__).parents[2] / "plant" / "formats" / "samples"
+SAMPLES = Path(__file__).parents[3] / "examples"
 LINE = "wscc9-m1 --device tcsc --site 5-7 --signal power"
 QUICK = {"loading": [], "reactance": [], "validation": ValidationSettings(fault_count=1, until=8)}
 
