@@ -192,7 +192,8 @@ class Case(Value):
         require_unique("Scenario", (s.name for s in self.scenarios), "rename one")
         require_unique("Controller", (c.label for c in self.controllers), "give each a name")
         ends = [(f"Branch {b.site}", bus) for b in self.branches for bus in (b.from_bus, b.to_bus)]
-        ends += [(f"A {type(e).__name__.lower()}", e.bus) for e in (*self.loads, *self.shunts)]
+        ends += [("A load", load.bus) for load in self.loads]
+        ends += [("A shunt", shunt.bus) for shunt in self.shunts]
         for unit in self.generators:
             ends += [
                 (f"Generator {unit.site}", bus) for bus in (unit.bus, unit.regulated_bus) if bus

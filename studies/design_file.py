@@ -89,7 +89,9 @@ class Design(Parts):
     def tables(self) -> list[Table]:
         """The settings, one table for each kind of model."""
         kinds: dict[type, list[tuple[str, Any]]] = {}
-        parts = [(c.name or " ".join(c.drives().values()), c) for c in self.controllers]
+        parts: list[tuple[str, Any]] = [
+            (c.name or " ".join(c.drives().values()), c) for c in self.controllers
+        ]
         parts += [(f"stabiliser[{site}]", model) for site, model in self.stabilisers.items()]
         for name, model in (*parts, *((device.name, device) for device in self.devices)):
             kinds.setdefault(type(model), []).append((name, model))

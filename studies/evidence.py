@@ -111,7 +111,8 @@ def validation_sections(validation: Validation) -> list[Section]:
     )
     rings = Table(
         "Ring-downs",
-        ("scenario", "mode (Hz)", "eigenvalue's damping", "fitted damping", "trace error", "agrees"),
+        ("scenario", "mode (Hz)", "eigenvalue's damping", "fitted damping", "trace error",
+         "agrees"),
         [
             (name, f"{ring.eigenvalue.imag / (2 * np.pi):.3f}", percent(ring.damping),
              percent(ring.fitted_damping), percent(ring.trace_error), ring.passed)

@@ -26,7 +26,7 @@ def as_command(function: Callable[..., Any]) -> Callable[..., None]:
     """The function with the shared options added, and with its outcome reported."""
     own = inspect.signature(function).parameters
     slot = next((name for name in ("source", "study") if name in own), None)
-    shared = {"as_json": (options.Json, False)}
+    shared: dict[str, tuple[Any, Any]] = {"as_json": (options.Json, False)}
     if slot:
         positional = options.CASE if slot == "source" else options.STUDY
         shared = {"case": (positional, inspect.Parameter.empty), **options.CASE_OPTIONS, **shared}

@@ -2,7 +2,6 @@
 
 import os
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -41,9 +40,8 @@ def _program(
 
 for _panel, _names in COMMANDS.items():
     for _name in _names:
-        if find_spec(f"{__package__}.{_name}"):
-            _function = getattr(import_module(f".{_name}", __package__), _name)
-            app.command(_name, rich_help_panel=_panel)(as_command(_function))
+        _function = getattr(import_module(f".{_name}", __package__), _name)
+        app.command(_name, rich_help_panel=_panel)(as_command(_function))
 
 
 def main() -> None:

@@ -78,7 +78,7 @@ def simulate(
         bus, _, power = text.partition(":")
         p, _, q = power.partition(":")
         p_mw, q_mvar = _number(p, text, bus), _number(q or "0", text, bus)
-        events.append(LoadStep(bus=bus, p_mw=p_mw, q_mvar=q_mvar, at=at, until=clear))  # type: ignore[arg-type]
+        events.append(LoadStep(bus=bus, p_mw=p_mw, q_mvar=q_mvar, at=at, until=clear))
     opens = at
     if fault is not None:
         opens = at + _FAULT_DURATION if clear is None else clear
