@@ -140,8 +140,8 @@ class _Dask(Executor):
             from distributed import Client
         except ImportError as error:
             raise ProblemError(
-                "A scheduler needs Dask, which is not installed. Install dampkit with its extra, "
-                "'dampkit[dask]', or use local workers."
+                "A scheduler needs Dask, which is not installed. Run pip install '.[dask]' in "
+                "dampkit's folder, or use local workers."
             ) from error
         self._address = address
         try:

@@ -12,7 +12,7 @@ from ..placement.focus import moved_aside, shortfall
 from ..placement.screening import Screening
 from ..tuning import Tuned, TuningSettings, new_stabiliser, tune
 from ..tuning.criteria import DECAY
-from ..tuning.search import _reduction
+from ..tuning.search import reduction
 from ..tuning.selection import STABILISER_GAIN
 from ..validation import Validation
 from .plan import Attempt, Brief, Plan, outcome
@@ -222,7 +222,7 @@ class _Search:
 
     def _opened(self, case: Case, names: list[str], settings: TuningSettings) -> Loops:
         level = settings.enough or self._brief.target
-        loops = open_loops(case, names, self._brief.scenarios, **_reduction(settings))
+        loops = open_loops(case, names, self._brief.scenarios, **reduction(settings))
         beyond = ([mode.eigenvalue for mode in modes] for modes in self.reach.beyond.values())
         return moved_aside(loops, beyond, level)
 

@@ -74,7 +74,7 @@ def tune(
                     selection.models,
                     conditions,
                     executor=executor,
-                    **_reduction(settings),
+                    **reduction(settings),
                 )
             else:
                 loops = complete
@@ -99,7 +99,7 @@ def tune(
         raise InputError(str(error)) from None
 
 
-def _reduction(settings: TuningSettings) -> dict[str, Any]:
+def reduction(settings: TuningSettings) -> dict[str, Any]:
     """Where a modest damping is enough, even a grid of middling size is quicker to reduce."""
     wanted = max(settings.enough or 0, settings.min_damping or 0)
     wanted = max(wanted, settings.sector_damping * ("sector" in settings.weights))
@@ -183,8 +183,8 @@ class _Search:
         loops = self.loops.with_values(values)
         if tuned is not None and not all(block.loops for block in loops.blocks):
             # The parameter of an exciter or a device might have moved the operating point.
-            reduction = _reduction(self.settings)
-            loops = open_loops(tuned, loops.models, conditions, executor=self.executor, **reduction)
+            options = reduction(self.settings)
+            loops = open_loops(tuned, loops.models, conditions, executor=self.executor, **options)
         verdict = judge(replace(self.criteria, loops=loops), np.array(list(values.values())))
         damping, stable, warnings = loops.worst_damping, loops.stable, loops.warnings
         if tuned is not None and loops.coverage:

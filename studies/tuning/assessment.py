@@ -6,6 +6,7 @@ from typing import Any
 
 from ...design.loops import open_loops
 from ...design.opening import components
+from ...design.placement.screening import SUBSYNCHRONOUS
 from ...design.tuning import Robustness, robustness
 from ...design.tuning.search import MOST_STATES, coverage_for
 from ...design.validation import Validation, validate
@@ -59,6 +60,7 @@ class Assessment(Result):
         more = [
             text for text in self.robustness.warnings if not any(text in said for said in found)
         ]
+        more += [SUBSYNCHRONOUS] * any(device.branches for device in self.case.devices)
         return (*found, *more, *margin_warnings(self.robustness.margins))
 
     def to_dict(self) -> dict[str, Any]:

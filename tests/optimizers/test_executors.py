@@ -65,7 +65,7 @@ def test_unusable_requests_are_named():
 
 def test_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ProblemError, match=r"dampkit\[dask\]"):
+    with pytest.raises(ProblemError, match=r"\.\[dask\]"):
         open_executor(scheduler="tcp://127.0.0.1:0")
 
 
