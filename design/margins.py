@@ -182,7 +182,7 @@ def _balancing(matrices: Complexes) -> Floats:
 
 def _scaled_norms(matrices: Complexes, scales: Floats) -> Floats:
     scaled = matrices * np.exp(scales[..., :, None] - scales[..., None, :])
-    return np.linalg.svd(scaled, compute_uv=False)[..., 0]
+    return np.asarray(np.linalg.svd(scaled, compute_uv=False)[..., 0], float)
 
 
 def _least_norm(matrix: Complexes, start: Floats) -> tuple[float, Floats]:

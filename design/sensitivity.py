@@ -77,7 +77,7 @@ class Sensitivity:
         if self._modal:
             fractions = 1 / (1j * omega[:, None] - self.poles)
             left = np.linalg.solve(self._vectors.T, (self._seen[loops] * fractions).T).T
-            return left, (self._excited.T[loops] * fractions) @ self._vectors.T
+            return np.asarray(left, complex), (self._excited.T[loops] * fractions) @ self._vectors.T
         pairs = list(zip(map(self._pencil, omega), loops, strict=True))
         return (
             np.array([np.linalg.solve(pencil.T, self.C[k]) for pencil, k in pairs]),

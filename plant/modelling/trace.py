@@ -81,9 +81,9 @@ class Trace:
         guards = column(condition for condition, _ in b.guards)
         self._guards = Evaluator([column(b.parameters.values())], guards)
 
-    def fits(self, parameters: Sequence[float]) -> bool:
-        """Whether these parameter values take the same branches through the equations."""
-        return (self._guards(np.array([parameters]))[0] != 0).tolist() == self._outcomes
+    def fits(self, parameters: Floats) -> NDArray[np.bool_]:
+        """Whether each row of parameter values takes the same branches through the equations."""
+        return np.asarray(((self._guards(parameters) != 0) == self._outcomes).all(axis=1))
 
     def at_rest(self, expression: Expr) -> Expr:
         """An expression of the states and inputs at rest, where it depends on the seed alone."""
@@ -157,9 +157,9 @@ def trace(model: Model) -> Trace:
         if name not in parameters and name not in model.placement_fields
     )
     known = _traces_of(type(model), structure)
-    values = list(parameters.values())
+    values = np.array([list(parameters.values())])
     for candidate in known:
-        if candidate.fits(values):
+        if candidate.fits(values)[0]:
             return candidate
     known.append(Trace(model))
     return known[-1]

@@ -25,6 +25,7 @@ CLOCK = np.dtype(
         ("step", "f8"),
         ("tolerance", "f8"),
         ("lost_at", "f8"),
+        ("status", "i8"),
         ("halvings", "i8"),
         ("next_sample", "i8"),
         ("steps", "i8"),
@@ -33,11 +34,11 @@ CLOCK = np.dtype(
     ]
 )
 _Floats, _Matrix, _Complexes = types.f8[::1], types.f8[:, ::1], types.c16[::1]
-_Integers, _Table = types.i8[::1], types.i8[:, ::1]
+_Integers, _Table, _Cube = types.i8[::1], types.i8[:, ::1], types.f8[:, :, ::1]
 
 
 class Program(NamedTuple):
-    """See `program.Program`. `stages`, `iterates` and `matrix` are scratch."""
+    """See `program.Program`. The first five are scratch, for the run that is being advanced."""
 
     work: Any
     stages: Any
@@ -83,6 +84,8 @@ _CLOCK = from_dtype(CLOCK)[::1]
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
 _helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 _inlined = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
+# Numba optimises a function again in every caller, so those with few callers are merged first.
+_merged = njit(inline="always", **_OPTIONS)
 _u = np.uint64  # An unsigned index spares the test for a negative one.
 
 
@@ -178,7 +181,7 @@ def _invert(matrix: Any, inverse: Any) -> None:
                 inverse[i, j] -= factor * inverse[k, j]
 
 
-@_helper
+@_merged
 def _rescue(p: Any, net: Any) -> bool:
     """Damped Newton from the last good guess; relaxed iteration carries it past a fold."""
     residual, probe, step, origin = p.iterates[0], p.iterates[1], p.iterates[2], p.iterates[4]
@@ -248,7 +251,7 @@ def _close_loops(p: Any, net: Any) -> bool:
     return _rescue(p, net)
 
 
-@_inlined
+@_merged
 def _evaluate(p: Any, net: Any) -> bool:
     """All that the rates need, and the rates, from the states in `work`."""
     _run(p.before, p, net)
@@ -262,7 +265,7 @@ def _evaluate_seldom(p: Any, net: Any) -> bool:
     return _evaluate(p, net)
 
 
-@_helper
+@_merged
 def _largest_eigenvalue(p: Any, net: Any) -> float:
     """The spectral radius at rest (1/s), by power iteration on differences of the rates."""
     n, work, start, rates, direction = len(p.rest), p.work, p.stages[0], p.stages[1], p.stages[2]
@@ -289,7 +292,7 @@ def _largest_eigenvalue(p: Any, net: Any) -> float:
     return math.exp(growth)
 
 
-@_inlined
+@_merged
 def _runge_kutta(p: Any, net: Any, h: float) -> float:
     """Step from `stages[0]` with rates `stages[1]`; give the local error, relative to 1 + |x|."""
     n, work, first = len(p.rest), p.work, p.first_rate
@@ -322,7 +325,7 @@ def _record(p: Any, net: Any, clock: Any, samples: Any) -> None:
     clock.next_sample += 1
 
 
-@_helper
+@_merged
 def _record_within(p: Any, net: Any, clock: Any, h: float, times: Any, samples: Any) -> None:
     """Samples inside the step just taken, from the cubic through its ends."""
     n, work = len(p.rest), p.work
@@ -353,10 +356,9 @@ def _out_of_step(p: Any, anchored: int) -> bool:
     return high - low > math.pi
 
 
-@njit(types.i8(_PROGRAM, _FACTORS, _CLOCK, _Floats, _Matrix), cache=True, **_OPTIONS)
-def begin(p: Any, net: Any, clocks: Any, times: Any, samples: Any) -> int:
+@_merged
+def _begin(p: Any, net: Any, clock: Any, times: Any, samples: Any) -> int:
     """Record the state at rest, and divide the step until the fastest mode is integrated stably."""
-    clock = clocks[0]
     _run_seldom(p.prepare, p, net)
     if not _evaluate_seldom(p, net):
         return NO_SOLUTION
@@ -368,10 +370,10 @@ def begin(p: Any, net: Any, clocks: Any, times: Any, samples: Any) -> int:
     return RUNNING
 
 
-@njit(types.i8(_PROGRAM, _FACTORS, _CLOCK, _Floats, _Matrix, types.f8), cache=True, **_OPTIONS)
-def advance(p: Any, net: Any, clocks: Any, times: Any, samples: Any, until: float) -> int:
+@_merged
+def _advance(p: Any, net: Any, clock: Any, times: Any, samples: Any, until: float) -> int:
     """Integrate to `until`, halving the step wherever the local error is too large."""
-    clock, n, work, guesses = clocks[0], len(p.rest), p.work, p.iterates[3]
+    n, work, guesses = len(p.rest), p.work, p.iterates[3]
     work[p.first_rate + n] = 0.0
     if not _evaluate_seldom(p, net):
         return NO_SOLUTION
@@ -411,3 +413,32 @@ def advance(p: Any, net: Any, clocks: Any, times: Any, samples: Any, until: floa
     if work[p.first_rate + n] > 0:
         _run_seldom(p.update, p, net)
     return RUNNING
+
+
+@_helper
+def _copy(work: Any, inverse: Any, to_work: Any, to_inverse: Any) -> None:
+    for i in range(len(work)):
+        to_work[i] = work[i]
+    for i in range(len(inverse)):
+        for j in range(len(inverse)):
+            to_inverse[i, j] = inverse[i, j]
+
+
+@njit(
+    types.void(_PROGRAM, _FACTORS, _CLOCK, _Matrix, _Cube, _Floats, _Cube, types.f8),
+    cache=True,
+    **_OPTIONS,
+)
+def proceed(
+    p: Any, net: Any, clocks: Any, works: Any, inverses: Any, times: Any, samples: Any, until: float
+) -> None:
+    """Take every run to `until`, or with zero begin them. One call spares threads the GIL."""
+    for k in range(len(clocks)):
+        clock = clocks[k]
+        if clock.status == RUNNING:
+            _copy(works[k], inverses[k], p.work, p.inverse)
+            if until > 0:
+                clock.status = _advance(p, net, clock, times, samples[k], until)
+            else:
+                clock.status = _begin(p, net, clock, times, samples[k])
+            _copy(p.work, p.inverse, works[k], inverses[k])

@@ -1,6 +1,7 @@
 """A system laid out in flat arrays for the compiled time loop."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from .schedule import NETWORK, Levels, Schedule
 _MOST_DENSE_TEARS = 400
 
 
+@cache
 def time_loop() -> Any:
     """The compiled module `loop`."""
     return load_compiled(Path(__file__).with_name("loop.py"))
@@ -83,18 +85,18 @@ class Program:
         }
 
     def place(self, work: Floats, unit: Unit, start: UnitStart) -> None:
-        """Write a unit's constants and its states at rest."""
+        """Write a unit's constants and its states at rest; into several work arrays if in rows."""
         state, _, _, block = self._rows[unit][:4]
-        private = np.concatenate([start.seed, start.rest.memories])
-        work[block : block + len(private)] = private
-        work[state : state + len(start.rest.states)] = start.rest.states
+        private = np.concatenate([start.seed, start.rest.memories], axis=-1)
+        work[..., block : block + private.shape[-1]] = private
+        work[..., state : state + start.rest.states.shape[-1]] = start.rest.states
 
-    def instance(self, work: Floats) -> Any:
-        """What the time loop needs for one run, which changes `work` as it goes."""
+    def instance(self) -> Any:
+        """What the time loop needs, with scratch space for one thread."""
         n, m = len(self._system.state_labels), len(self.guesses)
         dense = m if m <= _MOST_DENSE_TEARS else 0
         return self._loop.Program(
-            work=work,
+            work=np.empty_like(self.work),
             stages=np.zeros((6, n)),
             iterates=np.zeros((5, m)),
             inverse=np.eye(dense),

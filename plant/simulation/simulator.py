@@ -1,16 +1,19 @@
 """Running a case through its events."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from itertools import chain, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..case import Case
 from ..errors import InputError, NumericalError
-from ..modelling.trace import Floats, Rest, parameters_of, trace
+from ..modelling.trace import Floats, parameters_of
 from ..models.digital import DigitalController
 from ..powerflow import PowerFlow
 from ..sites import split_name
@@ -26,6 +29,16 @@ MAX_STEP = 0.01
 _TOLERANCE = 1e-3
 _MOST_VALUES = 200_000_000
 _LONGEST_RUN = 1e5
+
+Outcome = Trajectory | NumericalError
+
+
+class _Request(NamedTuple):
+    events: tuple[Event, ...]
+    until: float
+    sample: float
+    max_step: float
+    stop_when_lost: bool
 
 
 class Simulator:
@@ -71,8 +84,11 @@ class Simulator:
         The step is `max_step`, or the fraction of it that the fastest mode needs, and never
         depends on `sample`.
         """
-        work = self._program.work.copy()
-        return self._run(work, tuple(events), until, sample, sampled, max_step, stop_when_lost)
+        request = _Request(tuple(events), until, sample, max_step, stop_when_lost)
+        (outcome,) = self._run(self._program.work[None], request, sampled)
+        if isinstance(outcome, NumericalError):
+            raise outcome
+        return outcome
 
     def batch(
         self,
@@ -84,119 +100,165 @@ class Simulator:
         threads: int = 1,
         max_step: float = MAX_STEP,
         stop_when_lost: bool = True,
-    ) -> list[Trajectory | NumericalError]:
+    ) -> list[Outcome]:
         """One run for each set of parameter values, such as `{"pss.K": 20}`.
 
         Settings of controllers and stabilisers cost next to nothing to change; any other rebuilds
         the system. A run that fails gives its error in place of a trajectory.
         """
-        events = tuple(events)
-
-        def run(values: Mapping[str, float]) -> Trajectory | NumericalError:
-            try:
-                simulator, work = self, self._retuned(values)
-                if work is None:
-                    case = self.case.with_values(values)
-                    simulator = Simulator(case, self._signals, self._inputs)
-                    work = simulator._program.work
-                return simulator._run(work, events, until, sample, (), max_step, stop_when_lost)
-            except NumericalError as error:
-                return error
-
-        if threads == 1:
-            return [run(values) for values in settings]
+        request = _Request(tuple(events), until, sample, max_step, stop_when_lost)
+        settings = list(settings)
+        if threads < 1:
+            raise InputError(f"A batch needs at least one thread, not {threads}.")
+        works, fitting = self._retuned(settings)
+        # Runs that differ only in their numbers advance together, in one compiled call a thread.
+        count = int(fitting.sum())
+        shares = (
+            np.array_split(works[fitting], count if self._digital else min(threads, count))
+            if count
+            else []
+        )
+        others = [values for values, fits in zip(settings, fitting, strict=True) if not fits]
         with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(run, settings))
+            each = pool.map if threads > 1 else map
+            retuned = chain.from_iterable(each(self._run, shares, repeat(request)))
+            rebuilt = each(self._rebuilt, others, repeat(request))
+            return [next(retuned if fits else rebuilt) for fits in fitting]
 
-    def _retuned(self, values: Mapping[str, float]) -> Floats | None:
-        """The work array with new settings; None if they change the structure or the start."""
-        system, work = self.system, self._program.work.copy()
-        changes: dict[str, dict[str, float]] = {}
-        for path, value in values.items():
-            name, _, parameter = path.rpartition(".")
-            changes.setdefault(name, {})[parameter] = value
+    def _rebuilt(self, values: Mapping[str, float], request: _Request) -> Outcome:
+        try:
+            simulator = Simulator(self.case.with_values(values), self._signals, self._inputs)
+        except NumericalError as error:
+            return error
+        return simulator._run(simulator._program.work[None], request)[0]
+
+    def _retuned(self, settings: Sequence[Mapping[str, float]]) -> tuple[Floats, NDArray[np.bool_]]:
+        """A work array for each setting, and whether it keeps the structure and the start."""
+        works, fitting = (
+            np.tile(self._program.work, (len(settings), 1)),
+            np.ones(len(settings), bool),
+        )
+        changes: dict[str, list[dict[str, float]]] = defaultdict(lambda: [{} for _ in settings])
+        for k, values in enumerate(settings):
+            for path, value in values.items():
+                name, _, parameter = path.rpartition(".")
+                changes[name][k][parameter] = value
         labels = {c.label for c in self.case.controllers if not isinstance(c, DigitalController)}
-        for name, fields in changes.items():
-            unit = system.units.get(name)
+        for name, rows in changes.items():
+            unit = self.system.units.get(name)
             if unit is None or not (name in labels or split_name(name)[0] == "stabiliser"):
-                return None
-            model = unit.model.with_(**fields)
-            if trace(model) is not unit.trace:
-                return None
-            seed, parameters = system.starts[unit].seed.copy(), parameters_of(model)
-            seed[: len(parameters)] = list(parameters.values())
-            rest = Rest(*(part[0] for part in unit.trace.rest(seed[None])))
-            self._program.place(work, unit, UnitStart(seed, rest))
-        return work
+                fitting &= [not fields for fields in rows]
+                continue
+            parameters = parameters_of(unit.model)
+            seeds = np.tile(self.system.starts[unit].seed, (len(settings), 1))
+            for k, fields in enumerate(rows):
+                numbers = vars(unit.model.with_(**fields))
+                if all(key in parameters and type(numbers[key]) is float for key in fields):
+                    seeds[k, : len(parameters)] = [numbers[key] for key in parameters]
+                else:
+                    fitting[k] = False
+            fitting &= unit.trace.fits(seeds[:, : len(parameters)])
+            self._program.place(works, unit, UnitStart(seeds, unit.trace.rest(seeds)))
+        return works, fitting
 
     def _run(
-        self,
-        work: Floats,
-        events: tuple[Event, ...],
-        until: float,
-        sample: float,
-        sampled: Sequence[SampledController],
-        max_step: float,
-        stop_when_lost: bool,
-    ) -> Trajectory:
+        self, starts: Floats, request: _Request, sampled: Sequence[SampledController] = ()
+    ) -> list[Outcome]:
+        """One run from each row of `starts`. With a sampled controller there can be only one."""
         system, loop = self.system, time_loop()
+        events, until, sample, max_step, stop_when_lost = request
         self._check_ports(events, sampled)
         times = _sample_times(until, sample, max_step, len(self._names))
-        samples = np.empty((len(times), len(self._names)))
-        clock = np.zeros(1, loop.CLOCK)
-        clock[0] = (0, max_step, _TOLERANCE, -1, 0, 0, 0, system.anchored, stop_when_lost)
-        program, scratch = self._program.instance(work), np.empty(len(system.case.buses), complex)
+        works, program = np.array(starts), self._program.instance()
+        inverses = np.array([program.inverse] * len(works))
+        samples = np.empty((len(works), len(times), len(self._names)))
+        clocks = np.zeros(len(works), loop.CLOCK)
+        clocks[:] = (
+            0,
+            max_step,
+            _TOLERANCE,
+            -1,
+            loop.RUNNING,
+            0,
+            0,
+            0,
+            system.anchored,
+            stop_when_lost,
+        )
         samplers = [Sampler(controller, system) for controller in (*self._digital, *sampled)]
         moments = {t for event in events for t in (event.at, event.end) if t is not None}
         changes = [
             (t, *effects(system, [event for event in events if event.is_on(t)]))
             for t in sorted(moments, reverse=True)
         ]
+        try:
+            for topology in (Topology(), *(change[1] for change in changes if change[0] < until)):
+                self._factorised(topology)
+        except NumericalError as error:
+            return [error] * len(works)
         moved = [slot for _, _, offsets in changes for slot in offsets]
         moved += [slot for sampler in samplers for slot in sampler.slots]
+        scratch, statuses = np.empty(len(system.case.buses), complex), clocks["status"]
 
-        network = loop.Factors(scratch, *self._factorised(Topology()))
-        status = loop.begin(program, network, clock, times, samples)
-        now, offsets = 0.0, dict[int, float]()
-        while status == loop.RUNNING and now < until:
+        def proceed(topology: Topology, until: float) -> None:
+            network = loop.Factors(scratch, *self._factorised(topology))
+            loop.proceed(program, network, clocks, works, inverses, times, samples, until)
+
+        now, topology, offsets = 0.0, Topology(), dict[int, float]()
+        proceed(topology, now)
+        while now < until and loop.RUNNING in statuses:
             due = now + loop.SAME_TIME
             for sampler in samplers:
-                sampler.act(now, due, work)
+                sampler.act(now, due, works[0])
             while changes and changes[-1][0] <= due:
                 _, topology, offsets = changes.pop()
-                network = loop.Factors(scratch, *self._factorised(topology))
             for slot in moved:
-                work[slot] = system.values[slot] + offsets.get(slot, 0.0)
+                works[:, slot] = system.values[slot] + offsets.get(slot, 0.0)
             for sampler in samplers:
-                np.add.at(work, sampler.slots, sampler.held)
+                np.add.at(works[0], sampler.slots, sampler.held)
             now = min(
                 [until, *(change[0] for change in changes[-1:]), *(s.next_time for s in samplers)]
             )
-            status = loop.advance(program, network, clock, times, samples, now)
+            proceed(topology, now)
 
+        trips = (e.machine for e in events if isinstance(e, GeneratorTrip) and e.at < until)
+        tripped = {system.case.sites.machine(site) for site in trips}
+        inertias = {r.site: r.inertia for r in system.rotors if r.site not in tripped}
+        laws = tuple(sampler.law for sampler in samplers)
+        return [
+            self._outcome(c, times, rows, inertias, laws)
+            for c, rows in zip(clocks, samples, strict=True)
+        ]
+
+    def _outcome(
+        self,
+        clock: Any,
+        times: Floats,
+        samples: Floats,
+        inertias: Mapping[str, float],
+        laws: tuple[Any, ...],
+    ) -> Outcome:
+        system = self.system
         reached, lost_at, count = (clock[key].item() for key in ("time", "lost_at", "next_sample"))
-        warnings = system.warnings
-        warnings += tuple(w for s in samplers for w in getattr(s.law, "warnings", ()))
-        if status == loop.NO_SOLUTION:
+        warnings = system.warnings + tuple(w for law in laws for w in getattr(law, "warnings", ()))
+        if clock["status"] == time_loop().NO_SOLUTION:
             failure = f"The equations of {system.case.name} have no solution beyond {reached:.4g} s"
             if lost_at < 0:
-                raise NumericalError(
+                return NumericalError(
                     f"{failure}. The usual causes are voltage collapse under constant-power load, "
                     "a DC link that runs empty, and a controller loop without a lag."
                 )
             warnings += (f"{failure}, after synchronism was lost; the run ends there.",)
-        trips = (e.machine for e in events if isinstance(e, GeneratorTrip) and e.at < until)
-        tripped = {system.case.sites.machine(site) for site in trips}
         return Trajectory(
             t=times[:count],
             names=self._names,
             values=samples[:count],
             lost_at=None if lost_at < 0 else lost_at,
             step=clock["step"].item(),
-            inertias={r.site: r.inertia for r in system.rotors if r.site not in tripped},
+            inertias=inertias,
             anchored=system.anchored,
             warnings=warnings,
-            laws=tuple(sampler.law for sampler in samplers),
+            laws=laws,
         )
 
     def _factorised(self, topology: Topology) -> tuple[Any, ...]:

@@ -2,9 +2,11 @@
 
 import os
 from importlib import import_module
-from typing import Annotated
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from .common import as_command
 
@@ -14,7 +16,23 @@ COMMANDS = {
     "Data": ("cases", "check", "export", "reproduce"),
 }
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Program(TyperGroup):
+    """Its help is plain text, because loading Rich would double the time that it takes."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        self.format_usage(ctx, formatter)
+        self.format_help_text(ctx, formatter)
+        for title, names in COMMANDS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name, self.commands[name].help or "") for name in names])
+        with formatter.section("Options"):
+            formatter.write_dl([p.get_help_record(ctx) for p in self.get_params(ctx)])
+
+
+app = typer.Typer(
+    cls=_Program, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -38,10 +56,8 @@ def _program(
     """
 
 
-for _panel, _names in COMMANDS.items():
-    for _name in _names:
-        _function = getattr(import_module(f".{_name}", __package__), _name)
-        app.command(_name, rich_help_panel=_panel)(as_command(_function))
+for _name in chain.from_iterable(COMMANDS.values()):
+    app.command(_name)(as_command(getattr(import_module(f".{_name}", __package__), _name)))
 
 
 def main() -> None:

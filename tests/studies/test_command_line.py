@@ -142,7 +142,7 @@ def test_help_loads_no_numerical_library():
     report = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); "
     run = in_own_process("--help", before=report)
     assert "study" in run.stdout
-    assert not {"numpy", "pydantic", "casadi"} & set(run.stdout.split())
+    assert not {"numpy", "pydantic", "casadi", "rich"} & set(run.stdout.split())
 
 
 def test_a_run_leaves_files_only_in_its_folder_and_the_cache(tmp_path):

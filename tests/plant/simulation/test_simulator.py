@@ -174,6 +174,20 @@ def test_a_batch_equals_its_single_runs(stabilised):
         )
 
 
+@pytest.mark.parametrize("threads", [1, 2, 8])
+def test_runs_that_advance_together_do_not_touch_each_other(stabilised, threads):
+    # Constant-power loads make the network iterate, and the negative gains lose synchronism.
+    case = stabilised.with_(load_exponents=(1, 1))
+    settings = [{f"stabiliser[{n}:1].K": K for n in range(1, 5)} for K in (20, -60, 5, -90, 40)]
+    fault = [Fault(bus=7, x=0.02, clear=0.1)]
+    batch = Simulator(case).batch(settings, fault, 15, threads=threads)
+    assert [run.lost_at is None for run in batch] == [True, False, True, False, True]
+    for values, run in zip(settings, batch, strict=True):
+        alone = simulate(case.with_values(values), fault, 15, stop_when_lost=True)
+        assert np.array_equal(run.values, alone.values)
+    assert Simulator(case).batch([], fault, threads=threads) == []
+
+
 def test_a_sampled_controller_is_held_and_delayed(pendulum):
     counter = SampledController(
         ("speed[1]",), ("torque[1]",), 0.1, lambda: lambda t, y: [t / 100], 0.03
