@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,8 @@ import pytest
 
 # The matrices are small and the tests run in parallel, so BLAS threads only get in the way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The libraries keep millions of objects alive, and the collector would walk them again and again.
+gc.set_threshold(100_000, 20, 100)
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """A case from a built-in name or from files."""
 
 import re
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -26,7 +27,12 @@ _OTHER_FILES = {
 
 def builtin_cases() -> dict[str, str]:
     """The names of the built-in cases, each with its description."""
-    return {name: read_toml(file).get("description", "") for name, file in _builtin().items()}
+    return {name: _description(file) for name, file in _builtin().items()}
+
+
+@cache
+def _description(file: Path) -> str:
+    return str(read_toml(file).get("description", ""))
 
 
 def load_case(

@@ -1,5 +1,6 @@
 """The `dampkit` program."""
 
+import gc
 import os
 from importlib import import_module
 from itertools import chain
@@ -65,4 +66,6 @@ def main() -> None:
     # The matrices are small: threads slow them down, and make results depend on the machine.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Importing the numerical libraries makes many lasting objects and next to no garbage.
+    gc.set_threshold(100_000, 20, 100)
     app()

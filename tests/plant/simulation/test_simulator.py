@@ -176,9 +176,9 @@ def test_a_batch_equals_its_single_runs(stabilised):
 
 @pytest.mark.parametrize("threads", [1, 2, 8])
 def test_runs_that_advance_together_do_not_touch_each_other(stabilised, threads):
-    # Constant-power loads make the network iterate, and the negative gains lose synchronism.
-    case = stabilised.with_(load_exponents=(1, 1))
-    settings = [{f"stabiliser[{n}:1].K": K for n in range(1, 5)} for K in (20, -60, 5, -90, 40)]
+    # These loads make the network iterate, and the smallest gains lose synchronism.
+    case = stabilised.scenario("heavy").with_(load_exponents=(1, 1))
+    settings = [{f"stabiliser[{n}:1].K": K for n in range(1, 5)} for K in (20, 0.1, 30, 0.2, 40)]
     fault = [Fault(bus=7, x=0.02, clear=0.1)]
     batch = Simulator(case).batch(settings, fault, 15, threads=threads)
     assert [run.lost_at is None for run in batch] == [True, False, True, False, True]
