@@ -53,7 +53,7 @@ def members(cls):
         yield signature(cls)
     bases = [base for base in cls.__mro__ if base is cls or base.__name__ in SHARED_BASES]
     for name, member in (item for base in bases for item in vars(base).items()):
-        if name[0] != "_" and hasattr(member, "__get__"):
+        if not name.startswith(("_", "model_")) and hasattr(member, "__get__"):
             yield f".{name}{signature(member) if inspect.isfunction(member) else ''}"
 
 
