@@ -16,7 +16,7 @@ from dampkit.plant import simulate
 from dampkit.studies import compare, load_study
 
 STUDY = load_study("upfc-controllers")
-TIGHT_LIMIT, ROUNDS = 0.1, 5
+TIGHT_LIMIT, ROUNDS = 0.1, 15
 
 
 def step_speed_up() -> float:

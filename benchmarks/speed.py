@@ -113,9 +113,9 @@ def process(folder: str, *command: str) -> Timer:
     return timer(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
 
 
-def measure(timers: Sequence[Timer]) -> list[float]:
+def measure(timers: Sequence[Timer], count: int = ROUNDS) -> list[float]:
     """The median time of each, after a round that warms the caches."""
-    rounds = [[each() for each in timers] for _ in range(ROUNDS + 1)]
+    rounds = [[each() for each in timers] for _ in range(count + 1)]
     return [median(times) for times in zip(*rounds[1:], strict=True)]
 
 
@@ -141,9 +141,7 @@ def main() -> None:
         print(f"ANDES {peer.stdout.readline().strip()}. Trace errors of the timed runs: ", end="")
         print(f"kundur {small_error:.2%}, npcc {large_error:.2%} (allowed: {TOLERANCE:.1%}).\n")
         print("| work | dampkit | compared with | times faster | target |\n|---|---|---|---|---|")
-        alone, one, two, andes = measure(
-            [small, kundur.batch(1), kundur.batch(2), kundur.in_andes(peer)]
-        )
+        alone, one, andes = measure([small, kundur.batch(1), kundur.in_andes(peer)])
         row("10 s fault, kundur", alone, andes, "ANDES", 200)
         row(f"the same, for each of {BATCH} settings", one, andes, "ANDES", 300)
         row("10 s fault, npcc", *measure([large, npcc.in_andes(peer)]), "ANDES", 50)
@@ -155,7 +153,9 @@ def main() -> None:
             "ANDES",
             1,
         )
-        row("each of a batch on two cores", two, one, "one core", 1.7)
+        # These are short, and so need more rounds to outlast what else the machine is doing.
+        batches = measure([kundur.batch(2), kundur.batch(1)], 8 * ROUNDS)
+        row("each of a batch on two cores", *batches, "one core", 1.7)
         (usage,) = measure([process(here, DAMPKIT, "--help")])
         print(f"| `dampkit --help` | {1e3 * usage:.0f} ms | | | under 300 ms |")
 

@@ -93,12 +93,12 @@ def progress_bar() -> Iterator[Progress]:
 
 def designed_case(source: options.Source, controllers: Path | None) -> Any:
     """The case, with the design of a `--controllers` file in place if one is named."""
-    from ...plant.errors import InputError
-    from ..design_file import load_design
-
     case = source.load()
     if controllers is None:
         return case
+    from ...plant.errors import InputError
+    from ..design_file import load_design
+
     design = load_design(controllers)
     try:
         return design.applied_to(case)
@@ -121,14 +121,17 @@ def _source(slot: str, chosen: dict[str, Any]) -> Any:
 
 @contextlib.contextmanager
 def _exit_on_error() -> Iterator[None]:
-    from ...optimizers import ProblemError
     from ...plant.compiled import announcing
     from ...plant.errors import DampkitError, NumericalError
 
     try:
         with announcing(say):
             yield
-    except (DampkitError, ProblemError) as error:
+    except Exception as error:
+        from ...optimizers import ProblemError  # Most commands need not load the optimisers.
+
+        if not isinstance(error, DampkitError | ProblemError):
+            raise
         say(f"Error: {error}")
         raise typer.Exit(3 if isinstance(error, NumericalError) else 2) from None
     except KeyboardInterrupt:
