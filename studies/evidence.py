@@ -88,8 +88,8 @@ def validation_sections(validation: Validation) -> list[Section]:
     )
     if excused:
         line += (
-            f" {excused} of the faults are lost in the first swing with or without the design, "
-            "which is no damping problem; each was tried again at half the duration."
+            f" In {excused} of them synchronism is lost in the first swing with or without the "
+            "design, which is no damping problem; each was tried again at half the duration."
         )
     faults = Table(
         "Faults",

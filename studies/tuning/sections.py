@@ -83,7 +83,7 @@ def convergence(runs: Mapping[str, Tuned]) -> "Figure":
         ax.step(*points, where="post", marker="o", markevery=[-1], label=plain(name))
     ax.set(xlabel="evaluations of all scenarios", ylabel=label, xlim=(0, None))
     if len(runs) <= _MOST_IN_LEGEND:
-        ax.legend(frameon=False)
+        figure.legend(loc="outside right upper", frameon=False)
     return figure
 
 
