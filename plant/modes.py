@@ -40,6 +40,11 @@ def oscillatory(eigenvalues: Any) -> NDArray[np.bool_]:
     return (np.imag(eigenvalues) > _LEAST_OSCILLATION * size) & (size >= REFERENCE_ZERO)
 
 
+def aperiodic(eigenvalues: Any) -> Complexes:
+    """The eigenvalues that belong to no mode, such as the real ones."""
+    return np.asarray(eigenvalues[~oscillatory(eigenvalues) & (np.imag(eigenvalues) >= 0)])
+
+
 def worst_damping(eigenvalues: Any) -> float:
     """The least damping ratio of any mode at any frequency; 1 if nothing oscillates."""
     return float(damping_ratios(eigenvalues[oscillatory(eigenvalues)]).min(initial=1.0))

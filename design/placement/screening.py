@@ -8,7 +8,7 @@ import numpy as np
 
 from ...plant.case import Case, Scenario
 from ...plant.errors import DampkitError, InputError
-from ...plant.modes import Spectrum, find_modes, is_stable, largest_real_part, oscillatory
+from ...plant.modes import Spectrum, aperiodic, find_modes, is_stable, largest_real_part
 from ...plant.powerflow import PowerFlow, solve_power_flow
 from ...plant.sites import require_unique
 from .candidate import Candidate
@@ -112,8 +112,7 @@ def ranked(
 
     warnings += ranking.unreachable()
     for name, spectrum in spectra.items():
-        values = spectrum.eigenvalues
-        steady = values[~oscillatory(values) & (values.imag >= 0)]
+        steady = aperiodic(spectrum.eigenvalues)
         if not is_stable(steady):
             warnings.append(
                 f"In {name} an eigenvalue at {largest_real_part(steady):+.3g} 1/s grows without "

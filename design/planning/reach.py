@@ -7,7 +7,7 @@ import numpy as np
 
 from ...plant.case import Case
 from ...plant.linear import LinearModel
-from ...plant.modes import Mode, find_modes, is_stable, oscillatory
+from ...plant.modes import Mode, aperiodic, find_modes, is_stable
 from ..placement.screening import solve_scenarios
 from ..residues import match_mode, residues
 from ..tuning.selection import CAP_PER_GAIN, STABILISER_GAIN
@@ -42,8 +42,7 @@ def stabiliser_reach(
         model = LinearModel(flow, *ports)
         spectrum = find_modes(model)
         first, beyond[name] = first or spectrum.modes, []
-        values = spectrum.eigenvalues
-        drifts |= not is_stable(values[~oscillatory(values) & (values.imag >= 0)])
+        drifts |= not is_stable(aperiodic(spectrum.eigenvalues))
         for mode in (mode for mode in spectrum.modes if mode.damping_ratio < target):
             loops = residues(model, mode)
             slope = np.abs(loops.controllability * loops.observability).sum()

@@ -71,7 +71,9 @@ def plan_stabilisers(brief: Brief) -> Plan:
     search = _Search(brief, [candidate.site for candidate in screening.best_per_site])
     if search.reach.is_partial and not search.reach.within_hz:
         return Plan(brief.case, screening=screening, obstacle=_OUT_OF_REACH)
-    designs, obstacle = _grow(brief, search)
+    reach = search.reach
+    ranking = brief.screen(brief.case, modes=reach.within_hz) if reach.is_partial else screening
+    designs, obstacle = _grow(brief, search, ranking)
     best = _best(designs)
     if not best.meets_target and best.tuned.margins.disk < 1.05 * DISK_MARGIN:
         brief.progress("Trying a smaller margin", None)
@@ -80,7 +82,7 @@ def plan_stabilisers(brief: Brief) -> Plan:
     adds = best.tuned.case.controllers != brief.case.controllers
     if not best.meets_target and adds and not brief.tuning.bounds:
         search.either_sign = True
-        best = _best([best, *_grow(brief, search)[0]])
+        best = _best([best, *_grow(brief, search, ranking)[0]])
     attempts = tuple(search.attempts.values())
     if best.passed:
         obstacle = _OUT_OF_REACH * best.partial
@@ -89,9 +91,8 @@ def plan_stabilisers(brief: Brief) -> Plan:
     return Plan(best.tuned.case, best.validation, screening, best.tuned, attempts, obstacle)
 
 
-def _grow(brief: Brief, search: "_Search") -> tuple[list[_Design], str]:
+def _grow(brief: Brief, search: "_Search", ranking: Screening) -> tuple[list[_Design], str]:
     """The best design of each size, and what would keep a larger one from being tried."""
-    ranking = search.ranking(brief.case)
     states = max(len(mode.right) for target in ranking.targets for mode in target.modes.values())
     width = 4 if states <= _SMALL_GRID_STATES else 2 if states <= 2 * _SMALL_GRID_STATES else 1
     case, machines, designs, stalled = brief.case, tuple[str, ...](), list[_Design](), 0
